@@ -1,0 +1,106 @@
+// Package testenv gives tests and benchmarks the real things they run against:
+// outside programs, Redis servers, free ports and the acceptance cases.
+//
+// It imports no other Gatepost package, so any package's tests may use it.
+package testenv
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"time"
+)
+
+// TB is the part of [testing.TB] that this package needs, so that a program
+// such as a benchmark can use it too. Fatalf and Skipf must not return.
+type TB interface {
+	Helper()
+	Cleanup(func())
+	TempDir() string
+	Failed() bool
+	Logf(format string, args ...any)
+	Fatalf(format string, args ...any)
+	Skipf(format string, args ...any)
+}
+
+// Patience bounds every wait. It is sized for a busy machine under the race
+// detector: only a failing test ever spends it.
+const Patience = 60 * time.Second
+
+// Program returns the path of an outside program. When it is missing the test
+// is skipped, or fails if CI=true, where a skip would hide lost coverage.
+func Program(tb TB, name string) string {
+	tb.Helper()
+	path, err := exec.LookPath(name)
+	if err == nil {
+		return path
+	}
+	if inCI() {
+		tb.Fatalf("%s is not on PATH, and CI=true allows no skipping: install it", name)
+	}
+	tb.Skipf("%s is not on PATH: install it to run this test", name)
+	return ""
+}
+
+func inCI() bool { return os.Getenv("CI") == "true" }
+
+// Eventually polls cond until it holds, and fails the test after [Patience].
+// what completes the sentence "gave up waiting for …".
+func Eventually(tb TB, what string, cond func() bool) {
+	tb.Helper()
+	deadline := time.Now().Add(Patience)
+	for pause := time.Millisecond; !cond(); pause = min(2*pause, 100*time.Millisecond) {
+		if time.Now().After(deadline) {
+			tb.Fatalf("gave up waiting for %s after %s", what, Patience)
+		}
+		time.Sleep(pause)
+	}
+}
+
+// Root returns the checkout: the nearest directory with a go.mod, at or above
+// the working directory.
+func Root(tb TB) string {
+	tb.Helper()
+	dir, err := os.Getwd()
+	if err != nil {
+		tb.Fatalf("finding the checkout: %v", err)
+	}
+	for {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			return dir
+		}
+		parent := filepath.Dir(dir)
+		if parent == dir {
+			tb.Fatalf("no go.mod at or above the working directory: run from a checkout")
+		}
+		dir = parent
+	}
+}
+
+// Cases returns the rows of a tab-separated file in testdata/cases, without
+// its comments and header. Every row is as wide as the header, and there is at
+// least one. Cells are not trimmed.
+func Cases(tb TB, name string) [][]string {
+	tb.Helper()
+	text, err := os.ReadFile(filepath.Join(Root(tb), "testdata", "cases", name)) //nolint:gosec // The test names the file.
+	if err != nil {
+		tb.Fatalf("reading cases: %v", err)
+	}
+	var rows [][]string
+	for i, line := range strings.Split(string(text), "\n") {
+		line = strings.TrimSuffix(line, "\r")
+		if line == "" || strings.HasPrefix(line, "#") {
+			continue
+		}
+		row := strings.Split(line, "\t")
+		if len(rows) > 0 && len(row) != len(rows[0]) {
+			tb.Fatalf("%s:%d has %d columns, but the header has %d", name, i+1, len(row), len(rows[0]))
+		}
+		rows = append(rows, row)
+	}
+	if len(rows) < 2 {
+		tb.Fatalf("%s holds no cases", name)
+	}
+	return rows[1:]
+}
