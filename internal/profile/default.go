@@ -1,0 +1,37 @@
+package profile
+
+// Default returns the profile of OnTrackio, an IT asset manager.
+func Default() *Profile {
+	return &Profile{
+		TokenPrefix:  "itam_",
+		HeaderPrefix: "X-Itam-",
+		UserAgent:    "OnTrackio-ITAM-Webhook/1.0",
+		AdminRoles:   []string{"admin", "it-admin", "super-admin"},
+		Abilities: []Entry{
+			{Name: "hardware:read", Description: "Read hardware"},
+			{Name: "hardware:write", Description: "Create, update and delete hardware"},
+			{Name: "software:read", Description: "Read licences and their assignments"},
+			{Name: "software:write", Description: "Create and update licences, but not delete them"},
+			{Name: "users:read", Description: "Read users"},
+			{Name: "users:write", Description: "Create, update and delete users"},
+			{Name: "audit:read", Description: "Read and export the audit log"},
+			{Name: "webhooks:read", Description: "Read subscriptions and their deliveries"},
+			{Name: "webhooks:write", Description: "Create, update and delete subscriptions"},
+			{Name: "scim", Description: "Provision users under /scim/v2, apart from the users abilities"},
+			{Name: "events:write", Description: "Publish events over HTTP"},
+		},
+		Events: []Entry{
+			{Name: "hardware.created", Description: "A piece of hardware was added"},
+			{Name: "hardware.updated", Description: "A piece of hardware was changed"},
+			{Name: "hardware.assigned", Description: "Hardware was handed to a user"},
+			{Name: "hardware.recovered", Description: "Hardware came back from a user"},
+			{Name: "asset_request.created", Description: "A user asked for an asset"},
+			{Name: "asset_request.approved", Description: "A request was approved"},
+			{Name: "asset_request.rejected", Description: "A request was rejected"},
+			{Name: "asset_request.fulfilled", Description: "A requested asset was handed over"},
+			{Name: "software.assigned", Description: "A licence was given to a user"},
+			{Name: "software.revoked", Description: "A licence was taken from a user"},
+			{Name: "user.offboarded", Description: "A user left the organisation"},
+		},
+	}
+}
