@@ -1,0 +1,119 @@
+package stack
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"sync"
+
+	"gatepost/internal/testenv"
+)
+
+// Delivery is a request that a receiver got.
+type Delivery struct {
+	Method string
+	Header http.Header
+	Body   string
+}
+
+// ID returns the delivery id.
+func (d Delivery) ID() string { return d.Header.Get("X-Itam-Delivery") }
+
+// Event returns the event's name.
+func (d Delivery) Event() string { return d.Header.Get("X-Itam-Event") }
+
+// Signature returns the signature as sent.
+func (d Delivery) Signature() string { return d.Header.Get("X-Itam-Signature") }
+
+// SignedWith checks the signature, sharing no code with the relay.
+func (d Delivery) SignedWith(secret string) bool {
+	mac := hmac.New(sha256.New, []byte(secret))
+	mac.Write([]byte(d.Body))
+	return d.Signature() == hex.EncodeToString(mac.Sum(nil))
+}
+
+// Receiver records webhooks as they arrive, and answers 200 unless it is held.
+type Receiver struct {
+	// URL is the address to subscribe.
+	URL string
+
+	tb         testenv.TB
+	mu         sync.Mutex
+	deliveries []Delivery
+	held       chan struct{} // Nil unless held; closed on release.
+}
+
+// NewReceiver starts a receiver on loopback.
+func NewReceiver(tb testenv.TB) *Receiver {
+	r := &Receiver{tb: tb}
+	server := httptest.NewServer(http.HandlerFunc(r.serve))
+	tb.Cleanup(func() {
+		r.Release()
+		server.Close()
+	})
+	r.URL = server.URL + "/hook"
+	return r
+}
+
+// Hold makes the receiver hang: it records requests but answers none until
+// [Receiver.Release].
+func (r *Receiver) Hold() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.held == nil {
+		r.held = make(chan struct{})
+	}
+}
+
+// Release answers the waiting requests and ends the hold.
+func (r *Receiver) Release() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.held != nil {
+		close(r.held)
+		r.held = nil
+	}
+}
+
+// Count returns how many requests have arrived.
+func (r *Receiver) Count() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.deliveries)
+}
+
+// Deliveries returns the requests so far, in order of arrival.
+func (r *Receiver) Deliveries() []Delivery {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.deliveries)
+}
+
+// Await waits until at least n requests have arrived, and returns all of them.
+func (r *Receiver) Await(n int) []Delivery {
+	r.tb.Helper()
+	testenv.Eventually(r.tb, fmt.Sprintf("%d deliveries at %s", n, r.URL), func() bool { return r.Count() >= n })
+	return r.Deliveries()
+}
+
+func (r *Receiver) serve(_ http.ResponseWriter, req *http.Request) {
+	body, err := io.ReadAll(req.Body)
+	if err != nil {
+		return // The sender died before it had delivered anything whole.
+	}
+	r.mu.Lock()
+	r.deliveries = append(r.deliveries, Delivery{Method: req.Method, Header: req.Header, Body: string(body)})
+	held := r.held
+	r.mu.Unlock()
+	if held != nil {
+		select {
+		case <-held:
+		case <-req.Context().Done():
+		}
+	}
+}
