@@ -16,6 +16,9 @@ const (
 	checksumChars = 6
 )
 
+// TokenIDPrefix starts the id of every token. An id is not a secret.
+const TokenIDPrefix = "tok_"
+
 // Hash is the SHA-256 of a whole token, the only form of it that is stored.
 type Hash [sha256.Size]byte
 

@@ -1,0 +1,109 @@
+package store
+
+import (
+	"context"
+	cryptorand "crypto/rand"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// Lease is how long a gateway may trust a generation, counted from when it
+// sent the read that returned it. Gateways and writers of every release must
+// agree on it.
+const Lease = 250 * time.Millisecond
+
+// leaseMargin covers clocks that run at slightly different rates.
+const leaseMargin = 25 * time.Millisecond
+
+const maxChangeTries = 50
+
+// change collects the writes of one transaction while its plan reads.
+type change struct {
+	*Store
+	actor Actor
+	// read runs commands at once; write queues them for the commit.
+	read  *redis.Tx
+	write redis.Pipeliner
+	// restricts is set by a change that can take access away.
+	restricts bool
+	// audited holds the workspaces that have an audit entry in this change.
+	audited map[string]bool
+}
+
+// change runs plan and commits its writes and audit entries as one step. If a
+// watched key changes meanwhile, plan runs again. It reports whether the
+// caller must outwaitLeases before it calls the change done.
+func (s *Store) change(ctx context.Context, actor Actor, watch []string, plan func(*change) error) (restricts bool, err error) {
+	for try := range maxChangeTries {
+		var inner error
+		err := s.client.Watch(ctx, func(tx *redis.Tx) error {
+			c := &change{Store: s, actor: actor, read: tx, write: tx.TxPipeline(), audited: map[string]bool{}}
+			inner = c.run(ctx, plan)
+			restricts = c.restricts
+			return inner
+		}, append(watch, s.key.format())...)
+		switch {
+		case errors.Is(err, redis.TxFailedErr):
+			time.Sleep(rand.N(time.Duration(try+1) * time.Millisecond))
+		case err != nil && inner != nil:
+			return false, inner
+		default:
+			return restricts, s.failure(err)
+		}
+	}
+	return false, fmt.Errorf("%w: others keep changing the same record; try again", ErrConflict)
+}
+
+// apply makes a change and returns once every gateway honours it.
+func (s *Store) apply(ctx context.Context, actor Actor, watch []string, plan func(*change) error) error {
+	restricts, err := s.change(ctx, actor, watch, plan)
+	if restricts && err == nil {
+		outwaitLeases()
+	}
+	return err
+}
+
+// outwaitLeases returns when no gateway can still trust an earlier generation.
+func outwaitLeases() { time.Sleep(Lease + leaseMargin) }
+
+func (c *change) run(ctx context.Context, plan func(*change) error) error {
+	if err := c.checkFormat(ctx, c.read); err != nil {
+		return err
+	}
+	if err := plan(c); err != nil {
+		return err
+	}
+	if c.write.Len() > 0 && len(c.audited) == 0 {
+		return errors.New("store: refusing a change that has no audit entry")
+	}
+	for workspace := range c.audited {
+		c.write.SAdd(ctx, c.key.workspaces(), workspace)
+	}
+	c.write.SetNX(ctx, c.key.format(), Format, 0)
+	if c.restricts {
+		c.write.Set(ctx, c.key.generation(), cryptorand.Text(), 0)
+	} else {
+		c.write.SetNX(ctx, c.key.generation(), cryptorand.Text(), 0)
+	}
+	return c.commit(ctx)
+}
+
+func (c *change) commit(ctx context.Context) error {
+	cmds, err := c.write.Exec(ctx)
+	// EXECABORT hides the cause, such as OOM, which the refused command has.
+	for _, cmd := range cmds {
+		if cause := cmd.Err(); cause != nil && !redis.HasErrorPrefix(cause, "EXECABORT") {
+			return c.failure(cause)
+		}
+	}
+	return c.failure(err)
+}
+
+// watch adds keys whose names the plan learned by reading.
+func (c *change) watch(ctx context.Context, keys ...string) error {
+	return c.failure(c.read.Watch(ctx, keys...).Err())
+}

@@ -1,0 +1,57 @@
+package store
+
+import (
+	"context"
+
+	"gatepost/internal/access"
+)
+
+var lookupScript = script("lookup")
+
+// Lookup is what the store held at one instant.
+type Lookup struct {
+	// Generation is replaced by every change that can take access away. It is
+	// empty in a store that nothing has written to.
+	Generation string
+	// Grants has an element for each hash asked for, nil for an unknown token.
+	// Revoked and expired tokens are included.
+	Grants []*access.Grant
+}
+
+// Lookup reads the generation, and the tokens with their owners, atomically.
+func (s *Store) Lookup(ctx context.Context, hashes []access.Hash) (Lookup, error) {
+	args := append(make(arguments, 0, len(hashes)+1), string(s.key))
+	for _, hash := range hashes {
+		args = append(args, hash.String())
+	}
+	raw, err := lookupScript.RunRO(ctx, s.client, []string{s.key.generation(), s.key.format()}, args...).Slice()
+	if err != nil {
+		return Lookup{}, s.failure(err)
+	}
+	reply := texts(raw)
+	if err := formatError(reply[1]); err != nil {
+		return Lookup{}, err
+	}
+	found := Lookup{Generation: reply[0], Grants: make([]*access.Grant, len(hashes))}
+	for i, hash := range hashes {
+		found.Grants[i] = decodeGrant(hash, reply[2+2*i], reply[3+2*i])
+	}
+	return found, nil
+}
+
+// decodeGrant treats a damaged record as unknown, so that it admits nobody and
+// does not fail the other look-ups of its batch.
+func decodeGrant(hash access.Hash, storedToken, storedOwner string) *access.Grant {
+	if storedToken == "" {
+		return nil
+	}
+	token, err := decodeToken(hash, storedToken)
+	if err != nil {
+		return nil
+	}
+	owner, err := decodeOwner(token.Workspace, token.OwnerID, storedOwner)
+	if err != nil {
+		return nil
+	}
+	return &access.Grant{Token: token, Owner: owner}
+}

@@ -1,0 +1,76 @@
+package store
+
+import (
+	"encoding/json"
+	"fmt"
+
+	"gatepost/internal/access"
+)
+
+// tokenRecord is a stored token. Its keys are short because there may be
+// millions. lua/lookup.lua reads "w" and "o".
+type tokenRecord struct {
+	ID        string           `json:"i"`
+	Workspace string           `json:"w"`
+	OwnerID   string           `json:"o"`
+	Name      string           `json:"n"`
+	Abilities access.Abilities `json:"a"`
+	Allowlist access.Allowlist `json:"l,omitempty"`
+	CreatedAt int64            `json:"c"`
+	ExpiresAt int64            `json:"e,omitempty"`
+	RevokedAt int64            `json:"r,omitempty"`
+}
+
+func encodeToken(t *access.Token) string {
+	return encode(tokenRecord{
+		ID: t.ID, Workspace: t.Workspace, OwnerID: t.OwnerID, Name: t.Name,
+		Abilities: t.Abilities, Allowlist: t.Allowlist,
+		CreatedAt: seconds(t.CreatedAt), ExpiresAt: seconds(t.ExpiresAt), RevokedAt: seconds(t.RevokedAt),
+	})
+}
+
+func decodeToken(hash access.Hash, stored string) (access.Token, error) {
+	r, err := decode[tokenRecord]("token", stored)
+	return access.Token{
+		ID: r.ID, Hash: hash, Workspace: r.Workspace, OwnerID: r.OwnerID, Name: r.Name,
+		Abilities: r.Abilities, Allowlist: r.Allowlist,
+		CreatedAt: fromSeconds(r.CreatedAt), ExpiresAt: fromSeconds(r.ExpiresAt), RevokedAt: fromSeconds(r.RevokedAt),
+	}, err
+}
+
+// ownerRecord is a stored owner; its key holds the workspace and the id.
+type ownerRecord struct {
+	Name   string `json:"name"`
+	Email  string `json:"email"`
+	Role   string `json:"role"`
+	Active bool   `json:"active"`
+}
+
+func encodeOwner(o *access.Owner) string {
+	return encode(ownerRecord{Name: o.Name, Email: o.Email, Role: o.Role, Active: o.Active})
+}
+
+// decodeOwner gives the zero Owner for a record that does not exist.
+func decodeOwner(workspace, id, stored string) (access.Owner, error) {
+	if stored == "" {
+		return access.Owner{}, nil
+	}
+	r, err := decode[ownerRecord]("owner", stored)
+	return access.Owner{ID: id, Workspace: workspace, Name: r.Name, Email: r.Email, Role: r.Role, Active: r.Active}, err
+}
+
+func encode[T any](record T) string {
+	data, err := json.Marshal(record)
+	if err != nil {
+		panic(err) // records hold only strings, numbers and checked times
+	}
+	return string(data)
+}
+
+func decode[T any](kind, stored string) (T, error) {
+	var record T
+	if err := json.Unmarshal([]byte(stored), &record); err != nil {
+		return record, fmt.Errorf("a stored %s is damaged: %w", kind, err)
+	}
+	return record, nil
+}

@@ -1,0 +1,115 @@
+// Package store keeps Gatepost's data in Redis. No other package knows a key
+// or a script. docs/storage.md describes the layout.
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/field"
+)
+
+const (
+	// DefaultURL is a Redis on this machine.
+	DefaultURL = "redis://127.0.0.1:6379"
+	// DefaultPrefix is the name in the braces that start every key.
+	DefaultPrefix = "gatepost"
+	// Format is the version of the stored layout that this build writes.
+	Format = 1
+)
+
+var (
+	// ErrNotFound means that the workspace has no record with that id.
+	ErrNotFound = errors.New("not found")
+	// ErrConflict means that the record's state does not allow the change.
+	ErrConflict = errors.New("not possible")
+	// ErrUnavailable means that Redis could not be reached, or refused a command.
+	ErrUnavailable = errors.New("cannot use Redis")
+	// ErrFormat means that a later release wrote the data.
+	ErrFormat = errors.New("unknown store format")
+)
+
+// Config says where the data lives.
+type Config struct {
+	// URL is a redis://, rediss:// or unix:// URL. Empty means DefaultURL.
+	URL string
+	// Prefix is the name in the braces of every key. Empty means DefaultPrefix.
+	Prefix string
+}
+
+// Store is a connection pool and a key prefix. It is safe for concurrent use.
+type Store struct {
+	client redis.UniversalClient
+	addr   string
+	key    keys
+}
+
+// Open checks the configuration and connects to nothing yet, so that a service
+// can start while Redis is down.
+func Open(cfg Config) (*Store, error) {
+	prefix := cmp.Or(cfg.Prefix, DefaultPrefix)
+	if !field.Word(prefix, "_-.:", 64) {
+		return nil, field.Errorf("prefix", "%s must be 1 to 64 of letters, digits and _ - . : (without the braces)", field.Quote(prefix))
+	}
+	client, addr, err := connect(cmp.Or(cfg.URL, DefaultURL))
+	if err != nil {
+		return nil, err
+	}
+	return &Store{client: client, addr: addr, key: keys("{" + prefix + "}:")}, nil
+}
+
+// Close ends every connection.
+func (s *Store) Close() error { return s.client.Close() }
+
+// Addr names the server for messages. It holds no credentials.
+func (s *Store) Addr() string { return s.addr }
+
+// Check reports whether Redis answers and holds a format that this build reads.
+func (s *Store) Check(ctx context.Context) error { return s.checkFormat(ctx, s.client) }
+
+func (s *Store) checkFormat(ctx context.Context, c redis.Cmdable) error {
+	stored, err := s.get(ctx, c, s.key.format())
+	if err != nil {
+		return err
+	}
+	return formatError(stored)
+}
+
+func formatError(stored string) error {
+	if stored == "" || stored == strconv.Itoa(Format) {
+		return nil
+	}
+	return fmt.Errorf("%w: the data has format version %s and this build reads up to %d; upgrade Gatepost", ErrFormat, stored, Format)
+}
+
+// get reads a string key, which is empty if it does not exist.
+func (s *Store) get(ctx context.Context, c redis.Cmdable, key string) (string, error) {
+	value, err := c.Get(ctx, key).Result()
+	return value, s.failure(err)
+}
+
+// getAll reads string keys at one instant; a missing one is empty.
+func (s *Store) getAll(ctx context.Context, c redis.Cmdable, keys []string) ([]string, error) {
+	if len(keys) == 0 {
+		return nil, nil
+	}
+	values, err := c.MGet(ctx, keys...).Result()
+	return texts(values), s.failure(err)
+}
+
+// failure turns the client's error into ErrUnavailable. A missing key is none.
+func (s *Store) failure(err error) error {
+	if err == nil || errors.Is(err, redis.Nil) {
+		return nil
+	}
+	return fmt.Errorf("%w at %s: %w", ErrUnavailable, s.addr, err)
+}
+
+func notFound(kind, id, workspace string) error {
+	return fmt.Errorf("%s %s %w in workspace %s", kind, field.Quote(id), ErrNotFound, workspace)
+}
