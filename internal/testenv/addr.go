@@ -22,7 +22,7 @@ func FreeAddr(tb TB) string {
 	tb.Helper()
 	var err error
 	for range 200 {
-		port := firstPort + rand.IntN(portCount) //nolint:gosec // Not a secret.
+		port := firstPort + rand.IntN(portCount)
 		var twin, probe net.Listener
 		if twin, err = net.Listen("tcp", loopback(port+portCount)); err != nil {
 			continue

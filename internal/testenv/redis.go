@@ -72,7 +72,7 @@ func (r *RedisServer) Restart() {
 
 func (r *RedisServer) start() {
 	r.tb.Helper()
-	r.Process = Start(r.tb, exec.Command(Program(r.tb, "redis-server"), r.args...)) //nolint:gosec // The test chooses the arguments.
+	r.Process = Start(r.tb, exec.Command(Program(r.tb, "redis-server"), r.args...))
 	r.Await("redis-server to answer", r.answers)
 }
 

@@ -83,7 +83,7 @@ func Root(tb TB) string {
 // least one. Cells are not trimmed.
 func Cases(tb TB, name string) [][]string {
 	tb.Helper()
-	text, err := os.ReadFile(filepath.Join(Root(tb), "testdata", "cases", name)) //nolint:gosec // The test names the file.
+	text, err := os.ReadFile(filepath.Join(Root(tb), "testdata", "cases", name))
 	if err != nil {
 		tb.Fatalf("reading cases: %v", err)
 	}

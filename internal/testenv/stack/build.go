@@ -78,14 +78,14 @@ func build(goTool, root, pkg, path string) error {
 // cached test result. "go test" watches what the test process itself opens,
 // and knows nothing of what its children read.
 func dependOn(path string) {
-	if f, err := os.Open(path); err == nil { //nolint:gosec // A file of the checkout.
+	if f, err := os.Open(path); err == nil {
 		_ = f.Close()
 	}
 }
 
 func output(dir, program string, args ...string) (string, error) {
 	var stderr bytes.Buffer
-	cmd := exec.Command(program, args...) //nolint:gosec // The Go tool.
+	cmd := exec.Command(program, args...)
 	cmd.Dir, cmd.Stderr = dir, &stderr
 	out, err := cmd.Output()
 	if err != nil {

@@ -95,7 +95,7 @@ type logs struct {
 
 func (s *Stack) command(program string, args ...string) *exec.Cmd {
 	s.tb.Helper()
-	cmd := exec.Command(Binary(s.tb, program), args...) //nolint:gosec // Our own programs.
+	cmd := exec.Command(Binary(s.tb, program), args...)
 	cmd.Env = s.env
 	return cmd
 }
