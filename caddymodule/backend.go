@@ -1,0 +1,65 @@
+package caddymodule
+
+import (
+	"errors"
+
+	"github.com/caddyserver/caddy/v2"
+
+	"gatepost/internal/guard"
+	"gatepost/internal/store"
+)
+
+// backends outlive a configuration. Caddy starts the new one before it stops
+// the old, so a reload keeps the connections and the warm cache.
+var backends = caddy.NewUsagePool()
+
+// backendSettings is all that two handlers must agree on to share a backend.
+type backendSettings struct {
+	url       string
+	prefix    string
+	cacheSize int
+}
+
+// backend is a store with the guard that reads it.
+type backend struct {
+	settings backendSettings
+	store    *store.Store
+	guard    *guard.Guard
+}
+
+// acquireBackend returns the backend for settings, to be released once.
+func acquireBackend(settings backendSettings) (*backend, error) {
+	shared, _, err := backends.LoadOrNew(settings, func() (caddy.Destructor, error) { return openBackend(settings) })
+	if err != nil {
+		return nil, err
+	}
+	return shared.(*backend), nil
+}
+
+func openBackend(settings backendSettings) (*backend, error) {
+	s, err := store.Open(store.Config{URL: settings.url, Prefix: settings.prefix})
+	if err != nil {
+		return nil, err
+	}
+	g, err := guard.New(guard.Config{Store: s, CacheSize: settings.cacheSize, OnError: logBackgroundError})
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return &backend{settings: settings, store: s, guard: g}, nil
+}
+
+// logBackgroundError fetches the logger each time, since the one of the
+// configuration that opened the backend is closed by the next reload.
+func logBackgroundError(err error) {
+	caddy.Log().Named("http.handlers.gatepost").Warn(err.Error())
+}
+
+func (b *backend) release() error {
+	_, err := backends.Delete(b.settings)
+	return err
+}
+
+// Destruct closes the backend when its last handler has released it.
+func (b *backend) Destruct() error {
+	return errors.Join(b.guard.Close(), b.store.Close())
+}

@@ -1,0 +1,147 @@
+package caddymodule
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
+	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"gatepost/internal/guard"
+	"gatepost/internal/profile"
+)
+
+func init() {
+	httpcaddyfile.RegisterHandlerDirective("gatepost", parseDirective)
+	// That is after rewrite, uri and method, so the guard judges what they made.
+	httpcaddyfile.RegisterDirectiveOrder("gatepost", httpcaddyfile.Before, "basic_auth")
+}
+
+func parseDirective(helper httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, error) {
+	h := new(Handler)
+	return h, h.UnmarshalCaddyfile(helper.Dispenser)
+}
+
+// UnmarshalCaddyfile fills the handler's fields from this syntax:
+//
+//	gatepost [<matcher>] {
+//	    redis      <url>
+//	    prefix     <name>
+//	    workspace  <slug>
+//	    keep_authorization
+//	    cache_size <tokens>
+//	    routes {
+//	        <method>[,<method>...] <path> <ability>|public
+//	    }
+//	}
+//
+// It also checks the route map, because only here are the line numbers known.
+func (h *Handler) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
+	d.Next() // the directive's name
+	start := position(d)
+	if d.NextArg() {
+		return d.Err("gatepost takes no arguments: put its options in a block")
+	}
+	var routeLines []string
+	seen := make(map[string]bool)
+	for d.NextBlock(0) {
+		var err error
+		switch option := d.Val(); {
+		case option == "routes":
+			routeLines, err = h.parseRoutes(d, routeLines)
+		case seen[option]:
+			err = d.Errf("%s is given twice: remove one", option)
+		default:
+			seen[option] = true
+			err = h.parseOption(d)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if _, err := compileRoutes(h.Routes, profile.Default(), func(i int) string { return routeLines[i] }); err != nil {
+		return err
+	}
+	if h.Redis == "" {
+		return fmt.Errorf("%s: redis is required: add the line redis {env.GATEPOST_REDIS_URL}", start)
+	}
+	return nil
+}
+
+func (h *Handler) parseOption(d *caddyfile.Dispenser) error {
+	switch option := d.Val(); option {
+	case "redis":
+		return parseValue(d, &h.Redis)
+	case "prefix":
+		return parseValue(d, &h.Prefix)
+	case "workspace":
+		if err := parseValue(d, &h.Workspace); err != nil {
+			return err
+		}
+		if _, err := parseWorkspace(h.Workspace); err != nil {
+			return d.WrapErr(err)
+		}
+	case "keep_authorization":
+		if d.NextArg() {
+			return d.Err("keep_authorization takes no value: leave the line out to turn it off")
+		}
+		h.KeepAuthorization = true
+	case "cache_size":
+		return h.parseCacheSize(d)
+	default:
+		if strings.Contains(option, "://") { // not quoted, as it may hold a password
+			return d.Err("a URL stands where an option should: put it on the same line as redis")
+		}
+		return d.Errf("unknown option %q: use redis, prefix, workspace, keep_authorization, cache_size or routes", option)
+	}
+	return nil
+}
+
+// parseValue reads an option's one value. Unlike Dispenser.ArgErr, its error
+// does not quote the value, which may hold a password.
+func parseValue(d *caddyfile.Dispenser, value *string) error {
+	option := d.Val()
+	args := d.RemainingArgs()
+	if len(args) != 1 || args[0] == "" {
+		return d.Errf("%s takes exactly one value, which must not be empty", option)
+	}
+	*value = args[0]
+	return nil
+}
+
+func (h *Handler) parseCacheSize(d *caddyfile.Dispenser) error {
+	var text string
+	err := parseValue(d, &text)
+	if err != nil {
+		return err
+	}
+	if h.CacheSize, err = strconv.Atoi(text); err != nil || h.CacheSize == 0 || guard.CheckCacheSize(h.CacheSize) != nil {
+		return d.Errf("cache_size %q must be a number of tokens from 1 to %d", text, guard.MaxCacheSize)
+	}
+	return nil
+}
+
+// parseRoutes reads one routes block and appends each rule's position to lines.
+func (h *Handler) parseRoutes(d *caddyfile.Dispenser, lines []string) ([]string, error) {
+	if d.NextArg() {
+		return nil, d.Err("routes takes a block with one rule on each line")
+	}
+	for nesting := d.Nesting(); d.NextBlock(nesting); {
+		methods := d.Val()
+		args := d.RemainingArgs()
+		if len(args) != 2 {
+			return nil, d.Errf("a rule has three parts, as in GET,POST /api/v1/hardware/** hardware:read, but this has %d", len(args)+1)
+		}
+		h.Routes = append(h.Routes, Route{Methods: strings.Split(methods, ","), Path: args[0], Ability: args[1]})
+		lines = append(lines, position(d))
+	}
+	return lines, nil
+}
+
+func position(d *caddyfile.Dispenser) string {
+	return fmt.Sprintf("%s:%d", d.File(), d.Line())
+}
+
+var _ caddyfile.Unmarshaler = (*Handler)(nil)

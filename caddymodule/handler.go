@@ -1,0 +1,190 @@
+// Package caddymodule adds Gatepost's token guard to Caddy, as the HTTP handler
+// http.handlers.gatepost and the Caddyfile directive gatepost.
+package caddymodule
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"reflect"
+	"strings"
+
+	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
+
+	"gatepost/internal/access"
+	"gatepost/internal/guard"
+	"gatepost/internal/profile"
+)
+
+func init() {
+	caddy.RegisterModule(Handler{})
+}
+
+// Handler lets a request through only if its route is public or it carries a
+// bearer token with the route's ability. It tells the next handlers who is
+// calling, in request headers and in these placeholders:
+//
+// Placeholder | Description
+// ------------|------------
+// `{http.auth.user.id}` | The id of the token's owner
+// `{http.auth.user.name}` | The owner's name
+// `{http.auth.user.role}` | The owner's role
+// `{http.auth.user.email}` | The owner's email address
+// `{http.auth.user.token_id}` | The token's id
+// `{http.auth.user.abilities}` | The token's abilities, joined by commas
+// `{http.auth.user.workspace}` | The token's workspace
+type Handler struct {
+	// The URL of the Redis that holds the tokens. Required. Write it as
+	// `{env.GATEPOST_REDIS_URL}` to keep its password out of the stored config.
+	// The config loads even while Redis is down.
+	Redis string `json:"redis,omitempty"`
+
+	// The name in the braces that start every Redis key. It must be the one
+	// that the tokens were minted under. Default: `gatepost`.
+	Prefix string `json:"prefix,omitempty"`
+
+	// The workspace whose tokens are accepted. It may hold placeholders, such as
+	// `{http.request.host.labels.2}`; when one is empty or the result is no
+	// valid workspace, every token is refused. Default: `default`.
+	Workspace string `json:"workspace,omitempty"`
+
+	// Pass the client's Authorization header on to the app. By default it is
+	// removed on every route that is not public.
+	KeepAuthorization bool `json:"keep_authorization,omitempty"`
+
+	// The most tokens to keep in memory. Default: 250000.
+	CacheSize int `json:"cache_size,omitempty"`
+
+	// The route map. The most specific rule wins, whatever the order. A request
+	// that matches none needs a token with the ability `*`.
+	Routes []Route `json:"routes,omitempty"`
+
+	routes    *access.RouteMap
+	workspace workspaceSource
+	headers   *guard.IdentityHeaders
+	refuser   *guard.Refuser
+	backend   *backend
+}
+
+// CaddyModule returns the Caddy module information.
+func (Handler) CaddyModule() caddy.ModuleInfo {
+	return caddy.ModuleInfo{ID: "http.handlers.gatepost", New: func() caddy.Module { return new(Handler) }}
+}
+
+// Provision checks the configuration and sets the handler up, without I/O.
+func (h *Handler) Provision(ctx caddy.Context) error {
+	app := profile.Default()
+	var err error
+	if h.routes, err = compileRoutes(h.Routes, app, func(i int) string { return fmt.Sprintf("routes[%d]", i) }); err != nil {
+		return err
+	}
+	if h.workspace, err = parseWorkspace(cmp.Or(h.Workspace, access.DefaultWorkspace)); err != nil {
+		return err
+	}
+	settings, err := h.backendSettings()
+	if err != nil {
+		return err
+	}
+	h.headers = guard.NewIdentityHeaders(app.HeaderPrefix)
+	h.refuser = guard.NewRefuser(ctx.Slogger())
+	if server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server); ok && trustsLoosely(server) {
+		ctx.Logger().Warn("trusted_proxies is set without trusted_proxies_strict: a client can choose its own address " +
+			"with X-Forwarded-For and so pass a token's allowlist; add trusted_proxies_strict to the server's options")
+	}
+	h.backend, err = acquireBackend(settings)
+	return err
+}
+
+func (h *Handler) backendSettings() (backendSettings, error) {
+	repl := caddy.NewReplacer()
+	// The URL may hold a password, so no error here quotes it.
+	url := repl.ReplaceKnown(h.Redis, "")
+	if url == "" {
+		return backendSettings{}, errors.New("redis: the URL is empty: give one such as redis://127.0.0.1:6379, " +
+			"or set the variable that its placeholder names (usually GATEPOST_REDIS_URL)")
+	}
+	prefix, err := repl.ReplaceOrErr(h.Prefix, true, true)
+	if err != nil {
+		return backendSettings{}, fmt.Errorf("prefix: %q: %w", h.Prefix, err)
+	}
+	return backendSettings{url: url, prefix: prefix, cacheSize: cmp.Or(h.CacheSize, guard.DefaultCacheSize)}, nil
+}
+
+// trustsLoosely reports whether the server takes the leftmost forwarded
+// address, which is the one that a client writes.
+func trustsLoosely(s *caddyhttp.Server) bool {
+	// Caddy has emptied TrustedProxiesRaw by the time it provisions handlers, and
+	// offers no accessor for what it loaded from it.
+	ranges := reflect.ValueOf(s).Elem().FieldByName("trustedProxies")
+	return s.TrustedProxiesStrict == 0 && (s.TrustedProxiesUnix || ranges.IsValid() && !ranges.IsZero())
+}
+
+// Cleanup lets go of the Redis connections and the cache, which live on if the
+// next configuration uses them too.
+func (h *Handler) Cleanup() error {
+	if h.backend == nil {
+		return nil
+	}
+	return h.backend.release()
+}
+
+// ServeHTTP refuses the request or passes it on with its identity.
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
+	h.headers.Strip(r)
+	repl := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
+	req := guard.NewRequest(r, h.workspace.resolve(repl), clientAddr(r))
+	decision := h.backend.guard.Check(req, h.routes)
+	if decision.Outcome.Refused() {
+		h.refuser.Refuse(w, req, decision)
+		return nil
+	}
+	if id := decision.Identity; id != nil {
+		h.headers.Set(r.Header, id)
+		repl.Map(func(key string) (any, bool) { return placeholder(id, key) })
+		if !h.KeepAuthorization {
+			delete(r.Header, "Authorization")
+		}
+	}
+	return next.ServeHTTP(w, r)
+}
+
+// clientAddr returns Caddy's client_ip, or the zero Addr if there is none, as on
+// a Unix socket.
+func clientAddr(r *http.Request) netip.Addr {
+	text, _ := caddyhttp.GetVar(r.Context(), caddyhttp.ClientIPVarKey).(string)
+	addr, _ := netip.ParseAddr(text)
+	return addr
+}
+
+func placeholder(id *guard.Identity, key string) (any, bool) {
+	name, ok := strings.CutPrefix(key, "http.auth.user.")
+	if !ok {
+		return nil, false
+	}
+	switch name {
+	case "id":
+		return id.Owner.ID, true
+	case "name":
+		return id.Owner.Name, true
+	case "role":
+		return id.Owner.Role, true
+	case "email":
+		return id.Owner.Email, true
+	case "token_id":
+		return id.Token.ID, true
+	case "abilities":
+		return id.Token.Abilities.String(), true
+	case "workspace":
+		return id.Token.Workspace, true
+	}
+	return nil, false
+}
+
+var (
+	_ caddy.Provisioner           = (*Handler)(nil)
+	_ caddy.CleanerUpper          = (*Handler)(nil)
+	_ caddyhttp.MiddlewareHandler = (*Handler)(nil)
+)

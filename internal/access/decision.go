@@ -1,0 +1,101 @@
+package access
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Outcome is what became of a request, and for a refusal the real cause. The
+// set is closed, so its names can label metrics. The zero value admits nothing.
+type Outcome uint8
+
+// The outcomes, in the order in which a request can meet them.
+const (
+	AmbiguousPath Outcome = iota + 1
+	Public
+	OverriddenMethod
+	RepeatedAuthorization
+	MissingToken
+	EarlyData
+	Overloaded
+	StoreUnavailable
+	ClientGone
+	InvalidWorkspace
+	UnknownToken
+	RevokedToken
+	ExpiredToken
+	WrongWorkspace
+	InactiveOwner
+	OutsideAllowlist
+	MissingAbility
+	Admitted
+
+	// OutcomeCount is the length of an array indexed by Outcome.
+	OutcomeCount = int(Admitted) + 1
+)
+
+var outcomeNames = [OutcomeCount]string{
+	0:                     "undecided",
+	AmbiguousPath:         "ambiguous_path",
+	Public:                "public",
+	OverriddenMethod:      "method_override",
+	RepeatedAuthorization: "repeated_authorization",
+	MissingToken:          "missing_token",
+	EarlyData:             "early_data",
+	Overloaded:            "overloaded",
+	StoreUnavailable:      "store_unavailable",
+	ClientGone:            "client_gone",
+	InvalidWorkspace:      "invalid_workspace",
+	UnknownToken:          "unknown_token",
+	RevokedToken:          "revoked_token",
+	ExpiredToken:          "expired_token",
+	WrongWorkspace:        "wrong_workspace",
+	InactiveOwner:         "inactive_owner",
+	OutsideAllowlist:      "outside_allowlist",
+	MissingAbility:        "missing_ability",
+	Admitted:              "admitted",
+}
+
+// String returns the name that logs use.
+func (o Outcome) String() string { return outcomeNames[o] }
+
+// Refused reports whether the request must not reach the app.
+func (o Outcome) Refused() bool { return o != Admitted && o != Public }
+
+// Concealed reports whether o is one of the causes that a client must not be
+// able to tell apart.
+func (o Outcome) Concealed() bool { return InvalidWorkspace <= o && o <= OutsideAllowlist }
+
+// Attempt is one use of a token.
+type Attempt struct {
+	// Workspace is the one that the request was addressed to. It may be invalid.
+	Workspace string
+	// Client is the zero Addr when the address is not known.
+	Client  netip.Addr
+	Ability string
+	At      time.Time
+}
+
+// Decide judges an attempt against a token's record, which is nil for an
+// unknown token. It returns Admitted, MissingAbility or a concealed cause.
+func Decide(grant *Grant, attempt Attempt) Outcome {
+	switch {
+	case CheckWorkspace(attempt.Workspace) != nil:
+		return InvalidWorkspace
+	case grant == nil:
+		return UnknownToken
+	case grant.Token.Revoked():
+		return RevokedToken
+	case grant.Token.Expired(attempt.At):
+		return ExpiredToken
+	case grant.Token.Workspace != attempt.Workspace:
+		return WrongWorkspace
+	case !grant.Owner.Active:
+		return InactiveOwner
+	case !grant.Token.Allowlist.Allows(attempt.Client):
+		return OutsideAllowlist
+	case !grant.Token.Abilities.Allows(attempt.Ability):
+		return MissingAbility
+	}
+	return Admitted
+}

@@ -1,0 +1,110 @@
+package access
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+)
+
+// PublicRoute stands in a rule's place of an ability when it needs no token.
+const PublicRoute = "public"
+
+// Limits on a rule's path.
+const (
+	maxRouteSegments     = 64
+	maxRouteSegmentBytes = 255
+)
+
+// Route is one rule of a route map.
+type Route struct {
+	// Methods holds HTTP methods, or "*" alone for all. GET also covers HEAD.
+	Methods []string
+	// Path is a pattern in which * is one segment and a final ** any number.
+	Path string
+	// Ability is what a token needs, or PublicRoute.
+	Ability string
+	// Source tells an operator where the rule was written, such as "Caddyfile:12".
+	Source string
+}
+
+// String returns the rule as it would stand in a Caddyfile.
+func (r *Route) String() string {
+	return strings.Join(r.Methods, ",") + " " + r.Path + " " + r.Ability
+}
+
+// routeMethods are the methods that a rule can name. A method's index is its
+// slot in a methodTable.
+var routeMethods = [...]string{"*", "GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY", "TRACE", "CONNECT"}
+
+const (
+	slotAny = iota
+	slotGet
+	slotHead
+)
+
+// methodSlot returns -1 for an unknown method. It ignores case because many
+// frameworks do: "delete" must not slip past a DELETE rule to a laxer one.
+func methodSlot(method string) int {
+	return slices.IndexFunc(routeMethods[:], func(m string) bool { return strings.EqualFold(m, method) })
+}
+
+func (r *Route) methodSlots() ([]int, error) {
+	if len(r.Methods) == 0 {
+		return nil, errors.New("no method: name one or more, or * for all")
+	}
+	var slots []int
+	for _, method := range r.Methods {
+		slot := methodSlot(method)
+		switch {
+		case slot < 0:
+			return nil, fmt.Errorf("unknown method %q: use %s", method, strings.Join(routeMethods[:], ", "))
+		case slot == slotAny && len(r.Methods) > 1:
+			return nil, errors.New("method * already covers all the others: let it stand alone")
+		case slices.Contains(slots, slot):
+			return nil, fmt.Errorf("method %q is named twice: remove one", method)
+		}
+		slots = append(slots, slot)
+	}
+	return slots, nil
+}
+
+// parsePattern returns a pattern's segments, decoded and in lower case.
+func parsePattern(pattern string) ([]string, error) {
+	u, err := url.ParseRequestURI(pattern)
+	switch {
+	case !strings.HasPrefix(pattern, "/"):
+		return nil, errNotAbsolute
+	case err != nil:
+		return nil, errors.New("is not a valid URL path: write a literal % as %25")
+	case strings.ContainsAny(pattern, "{}"):
+		return nil, errors.New("contains a placeholder: write * for a segment that varies")
+	case strings.Contains(pattern, "?") || strings.Contains(u.Path, ";"):
+		return nil, errors.New("contains a query or ;parameters, which matching ignores: remove them")
+	case strings.Count(u.Path, "*") != strings.Count(pattern, "*"):
+		return nil, errors.New("contains an encoded *: write * to match any one segment")
+	}
+	if err := CheckPath(u); err != nil {
+		return nil, fmt.Errorf("%w, and such requests are always refused", err)
+	}
+	segments := strings.FieldsFunc(string(appendLowerASCII(nil, u.Path)), func(r rune) bool { return r == '/' })
+	return segments, checkPatternSegments(segments)
+}
+
+func checkPatternSegments(segments []string) error {
+	if len(segments) > maxRouteSegments {
+		return fmt.Errorf("has more than %d segments: end it earlier with **", maxRouteSegments)
+	}
+	for i, segment := range segments {
+		switch {
+		case segment == "**" && i < len(segments)-1:
+			return errors.New("has ** before its end: use * for each segment in the middle")
+		case segment != "*" && segment != "**" && strings.Contains(segment, "*"):
+			return fmt.Errorf("has a wildcard inside the segment %q: * and ** stand for whole segments", segment)
+		case len(segment) > maxRouteSegmentBytes:
+			return fmt.Errorf("has a segment over %d bytes: use * for it", maxRouteSegmentBytes)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,98 @@
+package guard
+
+import (
+	"context"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"time"
+
+	"gatepost/internal/access"
+)
+
+// Request is what the guard reads of an HTTP request. It changes none of it.
+type Request struct {
+	Context context.Context
+	Method  string
+	// URL holds the path and query as the app will receive them.
+	URL    *url.URL
+	Header http.Header
+	// EarlyData is set while the TLS handshake is incomplete: the request could
+	// be a replay, and its address forged.
+	EarlyData bool
+	// Workspace is the one the request is addressed to. If it is not a valid
+	// slug, every token is refused.
+	Workspace string
+	// Client is the zero Addr when the address is not known.
+	Client netip.Addr
+}
+
+// NewRequest describes r, sent to a workspace by a client.
+func NewRequest(r *http.Request, workspace string, client netip.Addr) Request {
+	return Request{
+		Context:   r.Context(),
+		Method:    r.Method,
+		URL:       r.URL,
+		Header:    r.Header,
+		EarlyData: r.TLS != nil && !r.TLS.HandshakeComplete,
+		Workspace: workspace,
+		Client:    client.Unmap().WithZone(""),
+	}
+}
+
+// Decision is the guard's verdict on one request. Only Status and Message are
+// for the client's eyes.
+type Decision struct {
+	// Outcome is the real cause.
+	Outcome access.Outcome
+	// Identity is set when the token is valid, even if it lacks the ability.
+	Identity *Identity
+	// Route is the rule that matched, if any.
+	Route *access.Route
+	// Ability is what the request needed, once it got as far as a look-up.
+	Ability string
+	// TokenID is set when the store knows the token, valid or not.
+	TokenID string
+	// Err is why the store gave no answer.
+	Err error
+
+	detail string    // completes the message of a 400
+	began  time.Time // when the look-up started
+}
+
+// Status returns the HTTP status of a refusal.
+func (d Decision) Status() int {
+	status, _, _ := d.answer()
+	return status
+}
+
+// Message returns what the client is told of a refusal.
+func (d Decision) Message() string {
+	_, message, _ := d.answer()
+	return message
+}
+
+// answer is the one place where a cause becomes something public. The
+// challenge is the WWW-Authenticate value of RFC 6750, if the status has one.
+func (d Decision) answer() (status int, message, challenge string) {
+	const bearer = `Bearer realm="api"`
+	if d.Outcome.Concealed() {
+		return http.StatusUnauthorized, "Invalid or expired token", bearer + `, error="invalid_token"`
+	}
+	switch d.Outcome {
+	case access.AmbiguousPath:
+		return http.StatusBadRequest, "Ambiguous request: the path " + d.detail, ""
+	case access.OverriddenMethod:
+		return http.StatusBadRequest, "Method override is not allowed: remove " + d.detail + " and use the real method", ""
+	case access.RepeatedAuthorization:
+		return http.StatusBadRequest, "Ambiguous request: more than one Authorization header", ""
+	case access.MissingToken:
+		return http.StatusUnauthorized, "Missing bearer token", bearer
+	case access.EarlyData:
+		return http.StatusTooEarly, "Early data is not accepted: retry after the TLS handshake", ""
+	case access.MissingAbility:
+		return http.StatusForbidden, "Token lacks ability: " + d.Ability, bearer + `, error="insufficient_scope", scope="` + d.Ability + `"`
+	default:
+		return http.StatusServiceUnavailable, "Tokens cannot be checked right now: retry shortly", ""
+	}
+}

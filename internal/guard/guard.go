@@ -1,0 +1,161 @@
+// Package guard decides whether a request may pass, and answers it if not.
+//
+// It serves tokens from memory and still honours a revocation at once. Every
+// change that takes access away replaces the store's generation and then waits
+// out [store.Lease]; the guard trusts a cached record only while a read that it
+// sent less than a lease ago returned the generation the record was read under.
+package guard
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"gatepost/internal/access"
+	"gatepost/internal/store"
+)
+
+// Sizes of the cache, in tokens.
+const (
+	DefaultCacheSize = 250_000
+	MaxCacheSize     = 100_000_000
+)
+
+// Store is what the guard needs of [store.Store].
+type Store interface {
+	Lookup(ctx context.Context, hashes []access.Hash) (store.Lookup, error)
+	RecordUses(ctx context.Context, uses []store.Use) error
+}
+
+// Config describes a Guard.
+type Config struct {
+	// Store must stay open until Close has returned.
+	Store Store
+	// CacheSize is the most tokens kept in memory. Zero means DefaultCacheSize.
+	CacheSize int
+	// OnError, if set, hears of failures that no request does, at most about
+	// once a second.
+	OnError func(error)
+}
+
+// Guard checks requests. It is safe for concurrent use.
+type Guard struct {
+	cache   *cache
+	reader  *reader
+	uses    *useLog
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+}
+
+// New starts a Guard, which the caller must Close. It sends nothing to the store
+// until a request arrives, so it succeeds while Redis is down.
+func New(cfg Config) (*Guard, error) {
+	if err := CheckCacheSize(cfg.CacheSize); err != nil {
+		return nil, err
+	}
+	cache, err := newCache(cmp.Or(cfg.CacheSize, DefaultCacheSize))
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	g := &Guard{cache: cache, reader: newReader(cfg.Store, cache), uses: &useLog{store: cfg.Store}, stop: stop}
+	for range readWorkers {
+		g.workers.Go(func() { g.reader.serve(ctx) })
+	}
+	g.workers.Go(func() { g.reader.renewLease(ctx) })
+	g.workers.Go(func() { g.uses.run(ctx, cfg.OnError) })
+	return g, nil
+}
+
+// CheckCacheSize checks a value for Config.CacheSize.
+func CheckCacheSize(size int) error {
+	if size < 0 || size > MaxCacheSize {
+		return fmt.Errorf("cache_size: %d must be from 1 to %d tokens, or left out for %d", size, MaxCacheSize, DefaultCacheSize)
+	}
+	return nil
+}
+
+// Close stops the guard's work and writes the last uses that it still holds.
+// The error says if some could not be written.
+func (g *Guard) Close() error {
+	g.stop()
+	g.workers.Wait()
+	g.cache.close()
+	return g.uses.drain()
+}
+
+// Check decides a request against a route map. A route that is not in the map
+// needs the ability "*". A refusal is to be handed to a Refuser.
+func (g *Guard) Check(req Request, routes *access.RouteMap) Decision {
+	if err := access.CheckPath(req.URL); err != nil {
+		return Decision{Outcome: access.AmbiguousPath, detail: err.Error()}
+	}
+	route, ability := routes.Match(req.Method, req.URL.Path), "*"
+	if route != nil {
+		ability = route.Ability
+	}
+	if ability == access.PublicRoute {
+		return Decision{Outcome: access.Public, Route: route}
+	}
+	decision := g.Authorize(req, ability)
+	decision.Route = route
+	return decision
+}
+
+// Authorize decides a request that needs a token with the given ability. It is
+// the part of Check that a service with a router of its own needs.
+func (g *Guard) Authorize(req Request, ability string) Decision {
+	if override := access.MethodOverride(req.Header, req.URL.RawQuery); override != "" {
+		return Decision{Outcome: access.OverriddenMethod, detail: override}
+	}
+	var token string
+	switch values := req.Header["Authorization"]; {
+	case len(values) > 1:
+		return Decision{Outcome: access.RepeatedAuthorization}
+	case len(values) == 1:
+		token = access.BearerToken(values[0])
+	}
+	switch {
+	case token == "":
+		return Decision{Outcome: access.MissingToken}
+	case req.EarlyData:
+		return Decision{Outcome: access.EarlyData}
+	}
+	attempt := access.Attempt{Workspace: req.Workspace, Client: req.Client, Ability: ability, At: time.Now()}
+	decision := g.authenticate(req.Context, access.HashToken(token), attempt)
+	decision.Ability, decision.began = ability, attempt.At
+	return decision
+}
+
+// authenticate never gives a concealed refusal from memory. Each costs exactly
+// one read, so a real token is refused no faster than an unknown one.
+func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt access.Attempt) Decision {
+	if cached, leaseAge := g.cache.get(hash, attempt.At); cached != nil {
+		if decision := g.decide(cached, attempt); !decision.Outcome.Concealed() {
+			if leaseAge > renewAfter {
+				g.reader.requestRenewal()
+			}
+			return decision
+		}
+	}
+	fresh, err := g.reader.read(ctx, hash)
+	if err != nil {
+		return Decision{Outcome: failureOutcome(ctx, err), Err: err}
+	}
+	return g.decide(fresh, attempt)
+}
+
+// decide takes a nil record for an unknown token.
+func (g *Guard) decide(rec *record, attempt access.Attempt) Decision {
+	if rec == nil {
+		return Decision{Outcome: access.Decide(nil, attempt)}
+	}
+	decision := Decision{Outcome: access.Decide(rec.identity.Grant, attempt), TokenID: rec.identity.Token.ID}
+	if !decision.Outcome.Concealed() {
+		decision.Identity = &rec.identity
+		g.uses.touch(rec.use, attempt)
+	}
+	return decision
+}
