@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"iter"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -30,6 +31,17 @@ type Published struct {
 	Data       string `json:"data"`
 	OccurredAt string `json:"occurred_at"`
 	Workspace  string `json:"workspace"`
+	// Blank names a field that the app sent empty. That is refused, because a
+	// lost value must not send one workspace's data to the default one.
+	Blank string `json:"-"`
+}
+
+// Fields yields each field under its name in the stream.
+func (p *Published) Fields() iter.Seq2[string, *string] {
+	return func(yield func(string, *string) bool) {
+		_ = yield("event", &p.Event) && yield("data", &p.Data) &&
+			yield("occurred_at", &p.OccurredAt) && yield("workspace", &p.Workspace)
+	}
 }
 
 // Event is a published event that follows the rules.
@@ -44,6 +56,9 @@ type Event struct {
 // Check applies the rules and the defaults. The event is taken to have
 // occurred at publishedAt unless it says otherwise.
 func (p Published) Check(publishedAt time.Time) (Event, error) {
+	if p.Blank != "" {
+		return Event{}, field.Errorf(p.Blank, "was sent empty; give it a value, or leave it out if it is optional")
+	}
 	e := Event{Name: p.Event, Workspace: cmp.Or(p.Workspace, access.DefaultWorkspace)}
 	var dataErr, timeErr error
 	e.Data, dataErr = checkData(p.Data)

@@ -9,6 +9,12 @@ import (
 	"gatepost/internal/profile"
 )
 
+// The prefixes of ids.
+const (
+	SubscriptionIDPrefix = "sub_"
+	DeliveryIDPrefix     = "dlv_"
+)
+
 // Subscription is a receiver and the events that it wants.
 type Subscription struct {
 	ID        string    `json:"id"`
@@ -21,6 +27,10 @@ type Subscription struct {
 	// SealedSecret is the signing secret, encrypted and bound to ID.
 	SealedSecret string `json:"sealed_secret"`
 }
+
+// Receives reports whether the subscription is sent anything at all. If not,
+// what it had waiting is held until it is.
+func (s *Subscription) Receives() bool { return !s.Paused && len(s.Events) > 0 }
 
 // Wants reports whether the subscription is to be sent the named event.
 func (s *Subscription) Wants(event string) bool {

@@ -1,0 +1,44 @@
+// Package ops holds the admin operations. The command line, the pages and the
+// API all call these, so that each rule is written once.
+package ops
+
+import (
+	"gatepost/internal/access"
+	"gatepost/internal/egress"
+	"gatepost/internal/profile"
+	"gatepost/internal/secrets"
+	"gatepost/internal/store"
+)
+
+// Service is what the operations work with.
+type Service struct {
+	Store   *store.Store
+	Profile *profile.Profile
+	// Keys may be nil; operations on signing secrets then fail.
+	Keys *secrets.Keyring
+	// Policy decides which receivers' URLs are accepted.
+	Policy egress.Policy
+}
+
+// Scope runs operations in one workspace for one actor. Whoever makes a Scope
+// has checked that the actor may manage that workspace.
+//
+// Errors are *field.Error (see field.Errors) for bad input, or wrap one of
+// store.ErrNotFound, ErrConflict, ErrUnavailable, ErrFormat, secrets.ErrNoKey
+// and ErrWrongKey.
+type Scope struct {
+	svc       *Service
+	workspace string
+	actor     store.Actor
+}
+
+// In returns the scope of an actor in a workspace.
+func (s *Service) In(workspace string, actor store.Actor) (*Scope, error) {
+	if err := access.CheckWorkspace(workspace); err != nil {
+		return nil, err
+	}
+	return &Scope{svc: s, workspace: workspace, actor: actor}, nil
+}
+
+// Workspace returns the scope's workspace.
+func (s *Scope) Workspace() string { return s.workspace }

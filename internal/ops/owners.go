@@ -1,0 +1,59 @@
+package ops
+
+import (
+	"cmp"
+	"context"
+
+	"gatepost/internal/access"
+	"gatepost/internal/store"
+)
+
+// OwnerInput describes an owner. A new owner needs every field; for one that
+// exists, an empty field keeps its value.
+type OwnerInput struct {
+	ID, Name, Email, Role string
+}
+
+// SetOwner adds an active owner, or changes one without activating them.
+func (s *Scope) SetOwner(ctx context.Context, in OwnerInput) (store.OwnerResult, error) {
+	if err := access.CheckOwnerID("id", in.ID); err != nil {
+		return store.OwnerResult{}, err
+	}
+	return s.editOwner(ctx, in.ID, true, func(old access.Owner) (access.Owner, error) {
+		return access.Owner{
+			ID: in.ID, Active: old.Active || old.ID == "",
+			Name: cmp.Or(in.Name, old.Name), Email: cmp.Or(in.Email, old.Email), Role: cmp.Or(in.Role, old.Role),
+		}.Cleaned()
+	})
+}
+
+// DeactivateOwner revokes all of the owner's tokens for good.
+func (s *Scope) DeactivateOwner(ctx context.Context, id string) (store.OwnerResult, error) {
+	return s.setActive(ctx, id, false)
+}
+
+// ActivateOwner lets the owner hold new tokens. Their old ones stay revoked.
+func (s *Scope) ActivateOwner(ctx context.Context, id string) (store.OwnerResult, error) {
+	return s.setActive(ctx, id, true)
+}
+
+// Owner returns one owner.
+func (s *Scope) Owner(ctx context.Context, id string) (store.OwnerInfo, error) {
+	return s.svc.Store.Owner(ctx, s.workspace, id)
+}
+
+// Owners lists owners by name.
+func (s *Scope) Owners(ctx context.Context, q store.OwnerQuery) (store.Page[store.OwnerInfo], error) {
+	return s.svc.Store.Owners(ctx, s.workspace, q)
+}
+
+func (s *Scope) setActive(ctx context.Context, id string, active bool) (store.OwnerResult, error) {
+	return s.editOwner(ctx, id, false, func(owner access.Owner) (access.Owner, error) {
+		owner.Active = active
+		return owner, nil
+	})
+}
+
+func (s *Scope) editOwner(ctx context.Context, id string, create bool, edit func(access.Owner) (access.Owner, error)) (store.OwnerResult, error) {
+	return s.svc.Store.EditOwner(ctx, s.actor, store.OwnerEdit{Workspace: s.workspace, ID: id, Create: create, Edit: edit})
+}

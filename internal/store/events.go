@@ -1,0 +1,54 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/webhook"
+)
+
+// Entry is one entry of the event stream.
+type Entry struct {
+	ID string
+	// PublishedAt is the time in the id.
+	PublishedAt time.Time
+	Fields      webhook.Published
+}
+
+// Publish adds an event to the stream, as an app does, and returns the entry's id.
+func (s *Store) Publish(ctx context.Context, event webhook.Published) (string, error) {
+	var values []string
+	for name, value := range event.Fields() {
+		if *value != "" {
+			values = append(values, name, *value)
+		}
+	}
+	id, err := s.client.XAdd(ctx, &redis.XAddArgs{Stream: s.key.events(), Values: values}).Result()
+	return id, s.failure(err)
+}
+
+// ReadEvents returns up to count of the oldest entries and leaves them in the
+// stream. If there is none it waits up to wait for one.
+func (s *Store) ReadEvents(ctx context.Context, count int, wait time.Duration) ([]Entry, error) {
+	// The client's own allowance for a blocking read is ten seconds more.
+	ctx, cancel := context.WithTimeout(ctx, wait+readTimeout)
+	defer cancel()
+	streams, err := s.client.XRead(ctx, &redis.XReadArgs{Streams: []string{s.key.events(), "0"}, Count: int64(count), Block: wait}).Result()
+	if err != nil || len(streams) == 0 {
+		return nil, s.failure(err)
+	}
+	entries := make([]Entry, len(streams[0].Messages))
+	for i, m := range streams[0].Messages {
+		e := &entries[i]
+		e.ID, e.PublishedAt = m.ID, entryTime(m.ID)
+		for name, value := range e.Fields.Fields() {
+			var present bool
+			if *value, present = m.Values[name].(string); present && *value == "" {
+				e.Fields.Blank = name
+			}
+		}
+	}
+	return entries, nil
+}

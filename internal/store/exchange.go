@@ -1,0 +1,120 @@
+package store
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"gatepost/internal/webhook"
+)
+
+var exchangeScript = script("queues", "exchange")
+
+// MaxExchange is the most that one exchange may settle, and the most it may claim.
+const MaxExchange = 512
+
+// Claim is a delivery that one relay alone may send.
+type Claim struct {
+	// Name is unique among the claims of a relay.
+	Name     string
+	Delivery webhook.Delivery
+}
+
+// Pace is how quickly a receiver answered. It steers how many attempts the
+// subscription may have in flight.
+type Pace string
+
+// The paces.
+const (
+	PaceQuick  Pace = "quick"  // one more slot
+	PaceSteady Pace = "steady" // one more, up to the starting number
+	PaceSlow   Pace = "slow"   // one fewer
+	PaceSilent Pace = "silent" // half as many
+)
+
+// Settlement ends a claim.
+type Settlement struct {
+	claim, verdict, attempt string
+	pace                    Pace
+	response                []byte
+}
+
+// Attempted settles a claim by logging an attempt.
+func Attempted(claim string, a *webhook.Attempt, pace Pace) Settlement {
+	verdict := "failed"
+	if a.Outcome == webhook.OutcomeSuccess {
+		verdict = "delivered"
+	}
+	return Settlement{claim: claim, verdict: verdict, attempt: encodeAttempt(a), pace: pace, response: a.Response}
+}
+
+// Unsent settles a claim by putting the delivery back, with nothing logged.
+func Unsent(claim string) Settlement { return Settlement{claim: claim, verdict: "unsent"} }
+
+// Claim returns the name of the claim that is settled.
+func (s Settlement) Claim() string { return s.claim }
+
+// Exchange is one round of a relay's work.
+type Exchange struct {
+	Relay string
+	// Round must differ in every exchange of the relay.
+	Round uint64
+	// Version is that of the relay's subscriptions. A stale relay claims nothing.
+	Version string
+	LogSize int64
+	Settle  []Settlement
+	// Slots is the most deliveries to claim. Claiming also stops with the
+	// subscription that takes their size past Bytes.
+	Slots, Bytes int
+	// Crowded gives each subscription only an eighth of its usual slots.
+	Crowded bool
+}
+
+// Exchanged is the answer to an Exchange.
+type Exchanged struct {
+	Claims []Claim
+	Stale  bool
+	// Held counts the claims that the store has for the relay.
+	Held int
+	// ReadyIn is the time until there is more to claim; negative if nothing waits.
+	ReadyIn time.Duration
+}
+
+// Exchange marks the relay alive, settles claims and makes new ones, in one
+// step. Settling a claim twice does no harm. After an error the store may hold
+// claims that the relay never saw: Held shows it and Claims names them.
+func (s *Store) Exchange(ctx context.Context, x Exchange) (Exchanged, error) {
+	args := append(make(arguments, 0, 9+6*len(x.Settle)),
+		x.Version, Format, x.Relay, x.Round, x.LogSize, x.Slots, x.Bytes, x.Crowded, len(x.Settle))
+	for i := range x.Settle {
+		args = append(args, &x.Settle[i].claim)
+	}
+	for i := range x.Settle {
+		done := &x.Settle[i]
+		args = append(args, claimedFor(done.claim), &done.verdict, (*string)(&done.pace), &done.attempt, done.response)
+	}
+	reply, err := s.run(ctx, exchangeScript, args)
+	if err != nil {
+		return Exchanged{}, err
+	}
+	result := Exchanged{
+		Stale: reply[0] == "stale", Held: int(number(reply[1])), ReadyIn: time.Duration(number(reply[2])) * time.Millisecond,
+		Claims: make([]Claim, 0, len(reply)/2),
+	}
+	for i := 3; i < len(reply); i += 2 {
+		result.Claims = append(result.Claims, Claim{Name: reply[i], Delivery: decodeDelivery(claimedFor(reply[i]), reply[i+1])})
+	}
+	return result, nil
+}
+
+// Claims names the claims that the store has for a relay.
+func (s *Store) Claims(ctx context.Context, relay string) ([]string, error) {
+	names, err := s.client.HKeys(ctx, s.key.flight(relay)).Result()
+	return names, s.failure(err)
+}
+
+// claimedFor returns the subscription's id, which starts a claim's name.
+func claimedFor(claim string) string {
+	id, _, _ := strings.Cut(claim, " ")
+	return id
+}

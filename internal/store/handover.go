@@ -1,0 +1,84 @@
+package store
+
+import (
+	"context"
+	"errors"
+
+	"gatepost/internal/webhook"
+)
+
+var handoverScript = script("queues", "handover")
+
+// ErrStale means that the subscriptions have changed since they were read.
+var ErrStale = errors.New("the subscriptions have changed")
+
+// Limits bound what each subscription keeps in Redis.
+type Limits struct {
+	// Backlog and BacklogBytes bound the deliveries that are not finished.
+	Backlog, BacklogBytes int64
+	// LogSize is how many attempts the log keeps.
+	LogSize int64
+}
+
+// Routed is a stream entry and where it goes: to Targets, which may be none,
+// or aside if Reason is set.
+type Routed struct {
+	Entry   Entry
+	Body    []byte
+	Targets []Target
+	Reason  string
+}
+
+// Target is one delivery of a routed entry.
+type Target struct {
+	SubscriptionID, DeliveryID string
+}
+
+// HandedOver says what a hand-over did.
+type HandedOver struct {
+	// Taken is the end of the batch that no other relay had taken.
+	Taken []Routed
+	// Overflowed counts deliveries logged as failed because a backlog was full.
+	Overflowed int
+}
+
+var overflowAttempt = encode(attemptRecord{
+	Outcome: webhook.OutcomeBacklogFull,
+	Error:   "not sent: the subscription's backlog was full",
+})
+
+// HandOver queues the deliveries of consecutive entries from the head of the
+// stream and removes the entries, in one step. It fails with ErrStale, having
+// done nothing, unless version is that of the stored subscriptions. It is safe
+// to repeat. A batch has at most a few thousand entries.
+func (s *Store) HandOver(ctx context.Context, version string, limits Limits, batch []Routed) (HandedOver, error) {
+	args := append(make(arguments, 0, 10+7*len(batch)),
+		version, Format, limits.Backlog, limits.BacklogBytes, limits.LogSize, overflowAttempt,
+		MaxSetAside, int(SetAsideRetention.Seconds()), len(batch), batch[len(batch)-1].Entry.ID)
+	for i := range batch {
+		args = appendRouted(args, &batch[i])
+	}
+	reply, err := s.run(ctx, handoverScript, args)
+	switch {
+	case err != nil:
+		return HandedOver{}, err
+	case reply[0] == "stale":
+		return HandedOver{}, ErrStale
+	case reply[1] == "0":
+		return HandedOver{}, nil
+	}
+	return HandedOver{Taken: batch[number(reply[1])-1:], Overflowed: int(number(reply[2]))}, nil
+}
+
+func appendRouted(args arguments, r *Routed) arguments {
+	if r.Reason != "" {
+		workspace, record, data := encodeSetAside(r.Entry, r.Reason)
+		return append(args, r.Entry.ID, data, workspace, record, 0)
+	}
+	args = append(args, r.Entry.ID, r.Body, "", "", len(r.Targets))
+	for _, t := range r.Targets {
+		d := webhook.Delivery{ID: t.DeliveryID, Event: r.Entry.Fields.Event, PublishedAt: r.Entry.PublishedAt}
+		args = append(args, t.SubscriptionID, deliveryHeading(&d))
+	}
+	return args
+}

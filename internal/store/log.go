@@ -1,0 +1,61 @@
+package store
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/webhook"
+)
+
+// AnyFailure, as the Outcome of an AttemptQuery, matches all but success.
+const AnyFailure webhook.Outcome = "failed"
+
+// LoggedAttempt is an attempt with the id of its entry in the log.
+type LoggedAttempt struct {
+	ID string
+	webhook.Attempt
+}
+
+// AttemptQuery filters a delivery log. An empty field matches everything.
+type AttemptQuery struct {
+	Paging
+	Period
+	Outcome    webhook.Outcome
+	Event      string
+	DeliveryID string
+}
+
+func (q AttemptQuery) matches(a *webhook.Attempt) bool {
+	return (q.Outcome == "" || q.Outcome == a.Outcome || q.Outcome == AnyFailure && a.Outcome != webhook.OutcomeSuccess) &&
+		(q.Event == "" || q.Event == a.Delivery.Event) &&
+		(q.DeliveryID == "" || q.DeliveryID == a.Delivery.ID)
+}
+
+// Attempts lists a subscription's log, newest first.
+func (s *Store) Attempts(ctx context.Context, workspace, id string, q AttemptQuery) (Page[LoggedAttempt], error) {
+	if _, err := s.readSubscription(ctx, s.client, workspace, id); err != nil {
+		return Page[LoggedAttempt]{}, err
+	}
+	return scanStream(ctx, s, s.key.log(id), q.Period, q.Paging, func(m redis.XMessage) (LoggedAttempt, bool) {
+		a := decodeAttempt(text(m, "attempt"), entryTime(m.ID))
+		a.Delivery, a.Response = decodeDelivery(id, text(m, "delivery")), []byte(text(m, "response"))
+		return LoggedAttempt{ID: m.ID, Attempt: a}, q.matches(&a)
+	})
+}
+
+// TrimLogs drops the attempts that the subscriptions logged before a time.
+func (s *Store) TrimLogs(ctx context.Context, ids []string, before time.Time) error {
+	for chunk := range slices.Chunk(ids, 100) {
+		pipe := s.client.Pipeline()
+		for _, id := range chunk {
+			pipe.XTrimMinID(ctx, s.key.log(id), streamBound(before, "0"))
+		}
+		if _, err := pipe.Exec(ctx); err != nil {
+			return s.failure(err)
+		}
+	}
+	return nil
+}

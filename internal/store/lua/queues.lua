@@ -1,0 +1,133 @@
+-- What the relay's scripts share. KEYS[1] is the key prefix.
+--
+-- A delivery is a string (see delivery.go) that is in exactly one place:
+--   queue:<subscription>  a list, in the order of publishing
+--   due:<subscription>    a sorted set by time, served before the queue
+--   flight:<relay>        a hash of what one relay is sending now
+-- state:<subscription> counts them, and "ready" holds the subscriptions that
+-- have one to send, by the time from which they may.
+--
+-- Each script's first write is one that takes no memory. Redis then lets the
+-- rest run even at maxmemory, so a full Redis can still be drained.
+local prefix = KEYS[1]
+
+local FIRST_WINDOW, MAX_WINDOW = 8, 64
+
+local clock = redis.call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+
+local cursor = 0
+local function argument()
+  cursor = cursor + 1
+  return ARGV[cursor]
+end
+
+-- Lua would write a large number with an exponent.
+local function integer(n) return string.format('%d', n) end
+
+local nowText = integer(now)
+
+local function count(stored) return stored and tonumber(stored) or 0 end
+
+local function waiting(s) return s.queued + s.due + s.flying end
+
+-- state gives a subscription's counters, or false if it was deleted. Changes
+-- to them are written by saveAll.
+local states, loaded = {}, {}
+local function state(id)
+  if states[id] == nil then
+    local f = redis.call('HMGET', prefix .. 'state:' .. id,
+      'paused', 'queued', 'due', 'flying', 'bytes', 'window', 'total', 'failed', 'failing_since')
+    states[id] = f[1] and {
+      id = id, paused = f[1] == '1',
+      queued = count(f[2]), due = count(f[3]), flying = count(f[4]), bytes = count(f[5]),
+      window = f[6] and tonumber(f[6]) or FIRST_WINDOW,
+      total = count(f[7]), failed = count(f[8]), failingSince = count(f[9]),
+    }
+    local s = states[id]
+    if s then
+      s.wasBusy, s.wasFailing = waiting(s) > 0, s.failingSince > 0
+      loaded[#loaded + 1] = s
+    end
+  end
+  return states[id]
+end
+
+-- room is how many more attempts the subscription may have in flight.
+local function room(s)
+  if s.paused then return 0 end
+  return s.window - s.flying
+end
+
+-- readyAt is the time from which the subscription has something to send.
+local function readyAt(s)
+  if room(s) <= 0 then return nil end
+  local at
+  if s.queued > 0 then
+    at = now
+  elseif s.due > 0 then
+    at = tonumber(redis.call('ZRANGE', prefix .. 'due:' .. s.id, 0, 0, 'WITHSCORES')[2] or now)
+  end
+  return at and math.max(at, s.notBefore or now)
+end
+
+-- putBack returns a delivery that was in flight to the front of its line.
+local function putBack(s, delivery)
+  local added = redis.call('ZADD', prefix .. 'due:' .. s.id, 0, delivery)
+  s.flying, s.due = s.flying - 1, s.due + added
+  if added == 0 then s.bytes = s.bytes - #delivery end
+end
+
+-- logAttempt adds to the log and the totals. The caller sets s.last.
+local function logAttempt(s, succeeded, attempt, delivery, response)
+  redis.call('XADD', prefix .. 'log:' .. s.id, '*', 'attempt', attempt, 'delivery', delivery, 'response', response)
+  s.total = s.total + 1
+  if succeeded then
+    s.failingSince = 0
+  else
+    s.failed = s.failed + 1
+    if s.failingSince == 0 then s.failingSince = now end
+  end
+end
+
+local function setMembership(set, s, was, is)
+  if was ~= is then redis.call(is and 'SADD' or 'SREM', prefix .. set, s.id) end
+end
+
+local function save(s, logSize)
+  local fields = {
+    'queued', integer(s.queued), 'due', integer(s.due), 'flying', integer(s.flying),
+    'bytes', integer(s.bytes), 'window', integer(s.window),
+  }
+  if s.last then
+    for _, value in ipairs({ 'total', integer(s.total), 'failed', integer(s.failed),
+      'failing_since', integer(s.failingSince), 'last', s.last, 'last_at', nowText }) do
+      fields[#fields + 1] = value
+    end
+    redis.call('XTRIM', prefix .. 'log:' .. s.id, 'MAXLEN', logSize)
+  end
+  redis.call('HSET', prefix .. 'state:' .. s.id, unpack(fields))
+  setMembership('busy', s, s.wasBusy, waiting(s) > 0)
+  setMembership('failing', s, s.wasFailing, s.failingSince > 0)
+
+  local at = readyAt(s)
+  if not at then
+    redis.call('ZREM', prefix .. 'ready', s.id)
+  elseif s.served then
+    redis.call('ZADD', prefix .. 'ready', integer(at), s.id) -- to the back of the line
+  else
+    redis.call('ZADD', prefix .. 'ready', 'LT', integer(at), s.id) -- keeps its place
+  end
+end
+
+local function saveAll(logSize)
+  for _, s in ipairs(loaded) do save(s, logSize) end
+end
+
+-- isCurrent reports whether the relay has the latest subscriptions, and reads
+-- this store's format.
+local function isCurrent(version, format)
+  local stored = redis.call('MGET', prefix .. 'subscriptions-version', prefix .. 'format')
+  return (stored[1] or '') == version and (stored[2] or format) == format
+end
+

@@ -1,0 +1,43 @@
+package store
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+var reclaimScript = script("queues", "reclaim")
+
+// DeadAfter is the silence after which a relay's claims are taken over. It is
+// well above the time an attempt may take, so a relay that is only cut off
+// from Redis has stopped sending by then.
+const DeadAfter = 15 * time.Second
+
+// Reclaim removes one relay that has been silent for the given time and puts
+// its deliveries back. The name is empty if there is no such relay.
+func (s *Store) Reclaim(ctx context.Context, silence time.Duration) (relay string, deliveries int, err error) {
+	reply, err := s.run(ctx, reclaimScript, arguments{silence.Milliseconds(), ""})
+	if len(reply) == 0 {
+		return "", 0, err
+	}
+	return reply[0], int(number(reply[1])), nil
+}
+
+// Leave removes a relay that is stopping, and puts back what it still holds.
+func (s *Store) Leave(ctx context.Context, relay string) error {
+	_, err := s.run(ctx, reclaimScript, arguments{0, relay})
+	return err
+}
+
+// LiveRelays names the relays that have been heard from within DeadAfter.
+func (s *Store) LiveRelays(ctx context.Context) ([]string, error) {
+	now, err := s.client.Time(ctx).Result()
+	if err != nil {
+		return nil, s.failure(err)
+	}
+	since := strconv.FormatInt(now.Add(-DeadAfter).UnixMilli(), 10)
+	names, err := s.client.ZRangeByScore(ctx, s.key.relays(), &redis.ZRangeBy{Min: since, Max: "+inf"}).Result()
+	return names, s.failure(err)
+}

@@ -1,0 +1,61 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/access"
+	"gatepost/internal/webhook"
+)
+
+const (
+	// MaxSetAside is how many set-aside entries a workspace keeps.
+	MaxSetAside = 1000
+	// SetAsideRetention is how long they are kept after the latest one.
+	SetAsideRetention = 30 * 24 * time.Hour
+	// maxSetAsideData and maxSetAsideField are the bytes kept of each field.
+	maxSetAsideData  = 2 * webhook.MaxData
+	maxSetAsideField = 1024
+)
+
+// SetAside is a stream entry that broke the rules.
+type SetAside struct {
+	// EntryID is the id that XADD gave the publisher.
+	EntryID string    `json:"entry_id"`
+	At      time.Time `json:"at"`
+	Reason  string    `json:"reason"`
+	webhook.Published
+	// Unowned marks an entry whose workspace field names no workspace. It is kept
+	// in the default workspace, whose admins must not be shown its data.
+	Unowned bool `json:"unowned,omitempty"`
+}
+
+// SetAside lists a workspace's set-aside entries, newest first.
+func (s *Store) SetAside(ctx context.Context, workspace string, paging Paging) (Page[SetAside], error) {
+	return scanStream(ctx, s, s.key.setAside(workspace), Period{}, paging, func(m redis.XMessage) (SetAside, bool) {
+		aside, err := decode[SetAside]("set-aside entry", text(m, "record"))
+		if err != nil {
+			aside = SetAside{Reason: err.Error(), Unowned: true}
+		}
+		aside.Data = text(m, "data")
+		return aside, true
+	})
+}
+
+// encodeSetAside returns the workspace that keeps the entry, its record, and
+// its data, which stays outside the JSON because it may not be UTF-8.
+func encodeSetAside(entry Entry, reason string) (workspace, record, data string) {
+	aside := SetAside{EntryID: entry.ID, At: time.Now().UTC(), Reason: reason, Published: entry.Fields}
+	data, aside.Data = aside.Data, ""
+	workspace = cmp.Or(aside.Workspace, access.DefaultWorkspace)
+	if access.CheckWorkspace(workspace) != nil || aside.Blank == "workspace" {
+		workspace, aside.Unowned = access.DefaultWorkspace, true
+	}
+	for _, value := range aside.Fields() {
+		*value = (*value)[:min(len(*value), maxSetAsideField)]
+	}
+	return workspace, encode(aside), data[:min(len(data), maxSetAsideData)]
+}
