@@ -4,10 +4,13 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
 	"time"
+
+	"gatepost/internal/webhook"
 )
 
 // dialer opens connections to the addresses that a policy permits, and to no
@@ -55,7 +58,11 @@ func (d *dialer) dial(ctx context.Context, _, hostPort string) (net.Conn, error)
 func (d *dialer) connectWithin(ctx context.Context, limit time.Duration, address string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	return d.connect(ctx, "tcp", address)
+	conn, err := d.connect(ctx, "tcp", address)
+	if isTimeout(err) {
+		return nil, &failure{webhook.OutcomeTimeout, fmt.Sprintf("%s accepted no connection within %s", address, limit)}
+	}
+	return conn, err
 }
 
 // dialTLS shakes hands itself so that a TLS failure is known for one.
