@@ -1,0 +1,70 @@
+package relay
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"gatepost/internal/field"
+	"gatepost/internal/store"
+)
+
+// What the limits in Config are when they are zero.
+const (
+	DefaultMaxBacklog      = 500_000
+	DefaultMaxBacklogBytes = 1 << 30
+	DefaultLogSize         = 10_000
+	DefaultLogRetention    = 30 * 24 * time.Hour
+)
+
+// Config sets up a relay. Only SecretKey is required. Relays that share a
+// store should have the same settings.
+type Config struct {
+	// RedisURL defaults to a Redis on this machine.
+	RedisURL string
+	// Prefix is the name in the braces of every key. Default: gatepost.
+	Prefix string
+	// SecretKey decrypts the signing secrets.
+	SecretKey string
+
+	// AllowCIDRs opens ranges that are otherwise refused. Metadata addresses stay shut.
+	AllowCIDRs []netip.Prefix
+	// AllowHTTP permits receivers without TLS.
+	AllowHTTP bool
+
+	// MaxBacklog and MaxBacklogBytes bound what waits for one subscription.
+	// Further deliveries are logged as failed.
+	MaxBacklog, MaxBacklogBytes int64
+	// LogSize and LogRetention bound each subscription's log of attempts.
+	LogSize      int64
+	LogRetention time.Duration
+
+	// Logger defaults to slog.Default().
+	Logger *slog.Logger
+}
+
+func (c *Config) limits() store.Limits {
+	return store.Limits{
+		Backlog:      cmp.Or(c.MaxBacklog, DefaultMaxBacklog),
+		BacklogBytes: cmp.Or(c.MaxBacklogBytes, DefaultMaxBacklogBytes),
+		LogSize:      cmp.Or(c.LogSize, DefaultLogSize),
+	}
+}
+
+func (c *Config) check() error {
+	return errors.Join(
+		notNegative("max-backlog", c.MaxBacklog),
+		notNegative("max-backlog-bytes", c.MaxBacklogBytes),
+		notNegative("log-size", c.LogSize),
+		notNegative("log-retention", c.LogRetention),
+	)
+}
+
+func notNegative[T ~int64](name string, value T) error {
+	if value < 0 {
+		return field.Errorf(name, "is %v but must be above zero", value)
+	}
+	return nil
+}

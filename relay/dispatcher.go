@@ -1,0 +1,209 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"gatepost/internal/store"
+)
+
+const (
+	// maxInFlight and maxInFlightBytes bound a relay's sockets and memory. Past
+	// half of either, the relay is crowded and shares the rest out thinly.
+	maxInFlight      = 4096
+	maxInFlightBytes = 256 << 20
+	// pollEvery is the longest time between two exchanges. Each is a heartbeat,
+	// and finds work that this relay's intake did not queue.
+	pollEvery = 500 * time.Millisecond
+	// drainTimeout bounds a shutdown when Redis is away.
+	drainTimeout = 20 * time.Second
+)
+
+// dispatcher claims deliveries, has them sent and logs the results. It claims
+// only what it sends at once, so a crash repeats no more than was in flight.
+// One goroutine owns its state.
+type dispatcher struct {
+	name    string
+	store   *store.Store
+	catalog *catalog
+	sender  *sender
+	logSize int64
+	log     *slog.Logger
+
+	woken    chan struct{}
+	results  chan store.Settlement
+	attempts sync.WaitGroup
+	contact  atomic.Pointer[time.Time]
+
+	round uint64
+	// held has the size of each claim that the store does not know to be settled.
+	held      map[string]int
+	heldBytes int
+	finished  []store.Settlement
+}
+
+func newDispatcher(name string, st *store.Store, c *catalog, s *sender, logSize int64, log *slog.Logger) *dispatcher {
+	return &dispatcher{
+		name: name, store: st, catalog: c, sender: s, logSize: logSize, log: log,
+		woken: make(chan struct{}, 1), results: make(chan store.Settlement, maxInFlight), held: map[string]int{},
+	}
+}
+
+// wake has the dispatcher look for work now.
+func (d *dispatcher) wake() {
+	select {
+	case d.woken <- struct{}{}:
+	default:
+	}
+}
+
+// inContactFor is how long exchanges have worked without a break; zero if the
+// last one failed.
+func (d *dispatcher) inContactFor() time.Duration {
+	if since := d.contact.Load(); since != nil {
+		return max(time.Since(*since), 1)
+	}
+	return 0
+}
+
+func (d *dispatcher) run(ctx context.Context) error {
+	// Stopping must not cut an attempt, or an exchange, in half.
+	work := context.WithoutCancel(ctx)
+	err := repeat(ctx, d.log, "delivery", func(context.Context) (time.Duration, error) {
+		pause, err := d.pass(work, true)
+		if err == nil {
+			d.wait(ctx, pause)
+		}
+		return 0, err
+	})
+	return errors.Join(err, d.drain(work))
+}
+
+// drain settles every claim and leaves.
+func (d *dispatcher) drain(ctx context.Context) error {
+	defer d.attempts.Wait()
+	defer d.contact.Store(nil)
+	ctx, cancel := context.WithTimeout(ctx, drainTimeout)
+	defer cancel()
+	for len(d.held) > 0 {
+		if ctx.Err() != nil {
+			return fmt.Errorf("%d finished attempts could not be logged in Redis; another relay will repeat them", len(d.held))
+		}
+		if _, err := d.pass(ctx, false); err != nil {
+			sleep(ctx, retryPause)
+		} else if len(d.held) > 0 {
+			d.wait(ctx, pollEvery)
+		}
+	}
+	if err := d.store.Leave(ctx, d.name); err != nil {
+		d.log.Warn("could not sign off; other relays will see the silence", "error", err)
+	}
+	return nil
+}
+
+// wait returns when there may be something to settle or to claim.
+func (d *dispatcher) wait(ctx context.Context, limit time.Duration) {
+	if limit <= 0 || len(d.finished) > 0 {
+		return
+	}
+	timer := time.NewTimer(limit)
+	defer timer.Stop()
+	select {
+	case result := <-d.results:
+		d.finished = append(d.finished, result)
+	case <-d.woken:
+	case <-timer.C:
+	case <-ctx.Done():
+	}
+}
+
+// pass makes one exchange, and returns how long the next can wait.
+func (d *dispatcher) pass(ctx context.Context, claim bool) (time.Duration, error) {
+	snapshot := d.catalog.current.Load()
+	request := d.prepare(snapshot.version, claim)
+	reply, err := d.store.Exchange(ctx, request)
+	if err != nil {
+		d.contact.Store(nil)
+		return 0, err
+	}
+	if d.contact.Load() == nil {
+		d.contact.Store(new(time.Now()))
+	}
+	d.forget(len(request.Settle))
+	for _, c := range reply.Claims {
+		d.start(ctx, snapshot.byID[c.Delivery.SubscriptionID], c)
+	}
+	switch {
+	case reply.Stale && claim:
+		return 0, d.catalog.replace(ctx, snapshot)
+	case reply.Held > len(d.held):
+		return 0, d.releaseUnseen(ctx)
+	case reply.ReadyIn < 0 || len(d.held) >= maxInFlight || d.heldBytes >= maxInFlightBytes:
+		return pollEvery, nil
+	}
+	return min(reply.ReadyIn, pollEvery), nil
+}
+
+func (d *dispatcher) prepare(version string, claim bool) store.Exchange {
+	for len(d.results) > 0 {
+		d.finished = append(d.finished, <-d.results)
+	}
+	select {
+	case <-d.woken: // this exchange answers it
+	default:
+	}
+	d.round++
+	x := store.Exchange{
+		Relay: d.name, Round: d.round, Version: version, LogSize: d.logSize,
+		Settle: d.finished[:min(len(d.finished), store.MaxExchange)],
+	}
+	if claim {
+		inFlight, bytes := len(d.held), d.heldBytes
+		for _, done := range x.Settle {
+			if size, ok := d.held[done.Claim()]; ok {
+				inFlight, bytes = inFlight-1, bytes-size
+			}
+		}
+		x.Slots = min(maxInFlight-inFlight, store.MaxExchange)
+		x.Bytes = min(maxInFlightBytes-bytes, maxBatchBytes)
+		x.Crowded = inFlight > maxInFlight/2 || bytes > maxInFlightBytes/2
+	}
+	return x
+}
+
+// forget drops the first n finished claims, which the store has settled.
+func (d *dispatcher) forget(n int) {
+	for _, done := range d.finished[:n] {
+		d.heldBytes -= d.held[done.Claim()]
+		delete(d.held, done.Claim())
+	}
+	d.finished = slices.Delete(d.finished, 0, n)
+}
+
+func (d *dispatcher) start(ctx context.Context, t *target, c store.Claim) {
+	d.held[c.Name] = len(c.Delivery.Body)
+	d.heldBytes += len(c.Delivery.Body)
+	if t == nil || t.broken != nil {
+		d.finished = append(d.finished, store.Unsent(c.Name))
+		return
+	}
+	d.attempts.Go(func() { d.results <- d.sender.send(ctx, t, c) })
+}
+
+// releaseUnseen puts back claims from an exchange whose reply was lost.
+func (d *dispatcher) releaseUnseen(ctx context.Context) error {
+	names, err := d.store.Claims(ctx, d.name)
+	for _, name := range names {
+		if _, seen := d.held[name]; !seen {
+			d.held[name] = 0
+			d.finished = append(d.finished, store.Unsent(name))
+		}
+	}
+	return err
+}

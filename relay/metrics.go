@@ -1,0 +1,67 @@
+package relay
+
+import (
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"gatepost/internal/webhook"
+)
+
+// metrics counts what this relay does.
+type metrics struct {
+	registry    *prometheus.Registry
+	events      prometheus.Counter
+	setAside    prometheus.Counter
+	deliveries  map[webhook.Outcome]prometheus.Counter
+	inFlight    prometheus.Gauge
+	attemptTime prometheus.Histogram
+}
+
+func newMetrics() *metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	with := promauto.With(registry)
+	m := &metrics{
+		registry: registry,
+		events: with.NewCounter(prometheus.CounterOpts{
+			Name: "gatepost_relay_events_total", Help: "Entries taken from the event stream, those set aside included.",
+		}),
+		setAside: with.NewCounter(prometheus.CounterOpts{
+			Name: "gatepost_relay_set_aside_total", Help: "Stream entries that broke the rules and were set aside.",
+		}),
+		deliveries: map[webhook.Outcome]prometheus.Counter{},
+		inFlight: with.NewGauge(prometheus.GaugeOpts{
+			Name: "gatepost_relay_attempts_in_flight", Help: "Attempts that are waiting for a receiver.",
+		}),
+		attemptTime: with.NewHistogram(prometheus.HistogramOpts{
+			Name: "gatepost_relay_attempt_duration_seconds", Help: "Time that an attempt took.",
+			Buckets: []float64{.001, .005, .01, .025, .05, .1, .25, .5, 1, 2, 4, 8},
+		}),
+	}
+	deliveries := with.NewCounterVec(prometheus.CounterOpts{
+		Name: "gatepost_relay_deliveries_total", Help: "Delivery attempts by outcome.",
+	}, []string{"outcome"})
+	for _, outcome := range webhook.Outcomes() {
+		m.deliveries[outcome] = deliveries.WithLabelValues(string(outcome))
+	}
+	return m
+}
+
+func (m *metrics) handler() http.Handler {
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+}
+
+func (m *metrics) tookIn(entries, setAside, overflowed int) {
+	m.events.Add(float64(entries))
+	m.setAside.Add(float64(setAside))
+	m.deliveries[webhook.OutcomeBacklogFull].Add(float64(overflowed))
+}
+
+func (m *metrics) attempted(a *webhook.Attempt) {
+	m.deliveries[a.Outcome].Inc()
+	m.attemptTime.Observe(a.Duration.Seconds())
+}

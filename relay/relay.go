@@ -1,0 +1,112 @@
+// Package relay takes events from the Redis stream, signs them and delivers
+// them to their subscriptions. Any number of relays can share one store.
+package relay
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"os"
+	"strings"
+	"sync"
+
+	"gatepost/internal/egress"
+	"gatepost/internal/ids"
+	"gatepost/internal/profile"
+	"gatepost/internal/secrets"
+	"gatepost/internal/store"
+)
+
+// Relay is one worker. Make it with New and run it once.
+type Relay struct {
+	log        *slog.Logger
+	store      *store.Store
+	client     *egress.Client
+	metrics    *metrics
+	catalog    *catalog
+	intake     *intake
+	dispatcher *dispatcher
+	upkeep     *upkeep
+}
+
+// New checks the configuration. It does not need Redis to be up.
+func New(cfg Config) (*Relay, error) {
+	if err := cfg.check(); err != nil {
+		return nil, err
+	}
+	keys, err := secrets.ParseKeyring(cfg.SecretKey)
+	if err != nil {
+		return nil, err
+	}
+	if keys == nil {
+		return nil, secrets.ErrNoKey
+	}
+	st, err := store.Open(store.Config{URL: cfg.RedisURL, Prefix: cfg.Prefix})
+	if err != nil {
+		return nil, err
+	}
+	log := cmp.Or(cfg.Logger, slog.Default())
+	r := &Relay{
+		log: log, store: st, metrics: newMetrics(),
+		client:  egress.NewClient(egress.Config{Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP}}),
+		catalog: &catalog{store: st, keys: keys, log: log},
+	}
+	send := newSender(r.client, profile.Default(), r.metrics, log)
+	r.dispatcher = newDispatcher(newName(), st, r.catalog, send, cfg.limits().LogSize, log)
+	r.intake = &intake{store: st, catalog: r.catalog, limits: cfg.limits(), metrics: r.metrics, log: log, queued: r.dispatcher.wake}
+	r.upkeep = &upkeep{store: st, catalog: r.catalog, dispatcher: r.dispatcher, retention: cmp.Or(cfg.LogRetention, DefaultLogRetention), log: log}
+	return r, nil
+}
+
+// Run works until ctx ends, then finishes and logs the attempts in flight, so
+// that none is repeated. It outlasts any outage of Redis. It stops with an error
+// if its secret key is not the store's, or the store's format is too new.
+func (r *Relay) Run(ctx context.Context) error {
+	defer r.store.Close()
+	defer r.client.Close()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+
+	if err := r.catalog.await(ctx); err != nil || ctx.Err() != nil {
+		return err
+	}
+	r.log.Info("relay started", "name", r.dispatcher.name, "redis", r.store.Addr())
+	jobs := []func(context.Context) error{r.intake.run, r.dispatcher.run, r.upkeep.reclaimLoop, r.upkeep.trimLoop}
+	errs := make([]error, len(jobs))
+	var running sync.WaitGroup
+	for i, job := range jobs {
+		running.Go(func() {
+			defer stop()
+			errs[i] = job(ctx)
+		})
+	}
+	running.Wait()
+	r.log.Info("relay stopped")
+	return errors.Join(errs...)
+}
+
+// Handler serves /metrics, /healthz and /readyz.
+func (r *Relay) Handler() http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", r.metrics.handler())
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
+		http.Error(w, "ok", http.StatusOK)
+	})
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
+		if r.dispatcher.inContactFor() == 0 {
+			http.Error(w, "not in contact with Redis", http.StatusServiceUnavailable)
+			return
+		}
+		http.Error(w, "ok", http.StatusOK)
+	})
+	return mux
+}
+
+// newName returns a name that no earlier run had, so that a restarted relay's
+// old claims are taken over like anyone else's.
+func newName() string {
+	host, _ := os.Hostname() // only a hint for the operator
+	return ids.New(strings.ToValidUTF8(host, "") + "-")
+}

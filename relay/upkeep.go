@@ -1,0 +1,59 @@
+package relay
+
+import (
+	"context"
+	"log/slog"
+	"maps"
+	"slices"
+	"time"
+
+	"gatepost/internal/store"
+)
+
+const (
+	reclaimEvery = 2 * time.Second
+	// settleTime is how long a relay must have been in contact with Redis before
+	// it takes another for dead. After an outage all were silent, and each needs
+	// a moment to log what it finished meanwhile.
+	settleTime = 3 * time.Second
+	// trimEvery is the most that a logged attempt outlives its retention by.
+	trimEvery = time.Hour
+)
+
+// upkeep holds the jobs that run on a timer.
+type upkeep struct {
+	store      *store.Store
+	catalog    *catalog
+	dispatcher *dispatcher
+	retention  time.Duration
+	log        *slog.Logger
+}
+
+func (u *upkeep) reclaimLoop(ctx context.Context) error {
+	return repeat(ctx, u.log, "take-over", u.reclaim)
+}
+
+// reclaim takes over from one dead relay, if there is one.
+func (u *upkeep) reclaim(ctx context.Context) (time.Duration, error) {
+	if u.dispatcher.inContactFor() < settleTime {
+		return reclaimEvery, nil
+	}
+	dead, deliveries, err := u.store.Reclaim(ctx, store.DeadAfter)
+	if dead == "" {
+		return reclaimEvery, err
+	}
+	u.log.Warn("took over from a dead relay", "relay", dead, "deliveries", deliveries)
+	u.dispatcher.wake()
+	return 0, nil
+}
+
+func (u *upkeep) trimLoop(ctx context.Context) error {
+	return repeat(ctx, u.log, "trim", u.trim)
+}
+
+// trim drops the logged attempts that are past their retention.
+func (u *upkeep) trim(ctx context.Context) (time.Duration, error) {
+	subscriptions := slices.Collect(maps.Keys(u.catalog.current.Load().byID))
+	pause := min(trimEvery, max(u.retention/10, time.Second))
+	return pause, u.store.TrimLogs(ctx, subscriptions, time.Now().Add(-u.retention))
+}
