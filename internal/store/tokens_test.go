@@ -1,0 +1,165 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"gatepost/internal/access"
+	"gatepost/internal/testenv"
+)
+
+func TestTokenLife(t *testing.T) {
+	s, ctx := open(t), t.Context()
+	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
+	token := newToken(`x","w":"other","o":"1`, "87")
+	token.Allowlist, token.ExpiresAt = must(access.ParseAllowlist("203.0.113.0/24")), token.CreatedAt.Add(time.Hour)
+	check(s.AddTokens(ctx, tester, token))
+
+	before := must(s.Lookup(ctx, []access.Hash{{1}, token.Hash}))
+	if before.Generation == "" || before.Grants[0] != nil || !reflect.DeepEqual(before.Grants[1].Token, token) || before.Grants[1].Owner.Role != "admin" {
+		t.Fatalf("looked up %+v", before.Grants[1])
+	}
+	if _, err := s.RevokeToken(ctx, tester, "other", token.ID); !errors.Is(err, ErrNotFound) {
+		t.Errorf("revoking from another workspace: %v", err)
+	}
+	for range 2 {
+		start := time.Now()
+		if must(s.RevokeToken(ctx, tester, acme, token.ID)); time.Since(start) < Lease {
+			t.Error("the revoke returned while a gateway could still hold a lease")
+		}
+	}
+	late, early := Use{token.ID, token.ExpiresAt, netip.MustParseAddr("203.0.113.9")}, Use{TokenID: token.ID, At: token.CreatedAt}
+	check(s.RecordUses(ctx, []Use{late, early}))
+
+	after := must(s.Lookup(ctx, []access.Hash{token.Hash}))
+	if after.Generation == before.Generation || !after.Grants[0].Token.Revoked() || len(must(s.Tokens(ctx, acme, TokenQuery{})).Items) != 0 {
+		t.Errorf("after the revoke: %+v", after.Grants[0])
+	}
+	if got := must(s.Token(ctx, acme, token.ID)).LastUse; got != late {
+		t.Errorf("last use is %v, want %v", got, late)
+	}
+	if err := s.AddTokens(ctx, tester, token); !errors.Is(err, ErrConflict) {
+		t.Errorf("storing a revoked hash again: %v", err)
+	}
+	if entries := must(s.Audit(ctx, acme, AuditQuery{Action: "token"})).Items; len(entries) != 2 || entries[0].Action != TokenRevoked {
+		t.Errorf("audit: %+v", entries)
+	}
+}
+
+func TestDeactivationRevokesEveryTokenEvenWhileOthersMint(t *testing.T) {
+	s, ctx := open(t), t.Context()
+	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
+	for range 11 {
+		batch := make([]access.Token, revokeBatch/10)
+		for i := range batch {
+			batch[i] = newToken("bulk", "87")
+		}
+		check(s.AddTokens(ctx, tester, batch...))
+	}
+	var minting sync.WaitGroup
+	minting.Go(func() {
+		for range 20 {
+			_ = s.AddTokens(ctx, tester, newToken("racing", "87")) // refused once the owner is inactive
+		}
+	})
+	result := must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", false)))
+	minting.Wait()
+	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
+	if left := must(s.CountTokens(ctx, acme)); left != 0 || result.Revoked < 1100 {
+		t.Errorf("%d revoked and %d left", result.Revoked, left)
+	}
+}
+
+func TestActivationFinishesADeactivationThatWasCutShort(t *testing.T) {
+	s, ctx := open(t), t.Context()
+	owner := must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))).Owner
+	check(s.AddTokens(ctx, tester, newToken("left over", "87")))
+	owner.Active = false
+	check(s.client.Set(ctx, s.key.owner(acme, "87"), encodeOwner(&owner), 0).Err())
+	if result := must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))); result.Revoked != 1 {
+		t.Errorf("got %+v", result)
+	}
+}
+
+func TestTwoAdminsCannotRemoveEachOtherAtOnce(t *testing.T) {
+	s, ctx := open(t), t.Context()
+	errs := make([]error, 2)
+	var both sync.WaitGroup
+	for _, id := range []string{"0", "1"} {
+		must(s.EditOwner(ctx, tester, ownerEdit(id, "admin", true)))
+	}
+	for i := range errs {
+		edit := ownerEdit(fmt.Sprint(i), "staff", true)
+		edit.KeepOneOf = []string{"admin"}
+		both.Go(func() { _, errs[i] = s.EditOwner(ctx, tester, edit) })
+	}
+	both.Wait()
+	if errors.Is(errs[0], ErrLastAdmin) == errors.Is(errs[1], ErrLastAdmin) {
+		t.Errorf("exactly one must be refused: %v", errs)
+	}
+}
+
+func TestTokenSearchAndPaging(t *testing.T) {
+	s, ctx := open(t), t.Context()
+	var all []string
+	for i := range 9 {
+		owner := fmt.Sprint("u", i)
+		must(s.EditOwner(ctx, tester, ownerEdit(owner, "staff", true)))
+		token := newToken([]string{"CI Déploy", "Backup", "Sync"}[i%3], owner)
+		check(s.AddTokens(ctx, tester, token))
+		all = append(all, token.ID)
+	}
+	for search, want := range map[string][]string{
+		"": all, "DÉPLOY": {all[0], all[3], all[6]}, "u4@example": {all[4]}, all[7]: {all[7]}, "tok_": nil,
+	} {
+		var got []string
+		check(Each(func(p Paging) (Page[TokenInfo], error) {
+			return s.Tokens(ctx, acme, TokenQuery{Search: search, Paging: Paging{Cursor: p.Cursor, Limit: 2}})
+		}, func(info TokenInfo) error {
+			got = slices.Insert(got, 0, info.ID)
+			return nil
+		}))
+		if !slices.Equal(got, want) {
+			t.Errorf("search %q: got %v, want %v", search, got, want)
+		}
+	}
+}
+
+func TestNewerFormatIsRefused(t *testing.T) {
+	s, ctx := open(t), t.Context()
+	check(s.client.Set(ctx, s.key.format(), Format+1, 0).Err())
+	_, lookupErr := s.Lookup(ctx, nil)
+	_, editErr := s.EditOwner(ctx, tester, ownerEdit("1", "admin", true))
+	_, relayErr := s.AllSubscriptions(ctx)
+	for _, err := range []error{s.Check(ctx), lookupErr, editErr, relayErr} {
+		if !errors.Is(err, ErrFormat) {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func TestFullRedisRefusesAChangeWholeAndSaysWhy(t *testing.T) {
+	server := testenv.Redis(t, "--maxmemory", "1", "--maxmemory-policy", "noeviction")
+	_, err := openAt(t, server.URL()).EditOwner(t.Context(), tester, ownerEdit("1", "admin", true))
+	if !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "maxmemory") || server.Client().DBSize(t.Context()).Val() != 0 {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestErrorsHoldNoSecret(t *testing.T) {
+	_, urlErr := Open(Config{URL: "redis://user:hunter2%@127.0.0.1"})
+	downErr := openAt(t, "redis://user:hunter2@"+testenv.FreeAddr(t)).Check(t.Context())
+	_, pastedErr := open(t).RevokeToken(t.Context(), tester, acme, "itam_hunter2")
+	for _, err := range []error{urlErr, downErr, pastedErr} {
+		if err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("got %v", err)
+		}
+	}
+}

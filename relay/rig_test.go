@@ -1,0 +1,119 @@
+package relay
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"net/netip"
+	"testing"
+	"time"
+
+	"go.uber.org/goleak"
+
+	"gatepost/internal/egress"
+	"gatepost/internal/ops"
+	"gatepost/internal/profile"
+	"gatepost/internal/secrets"
+	"gatepost/internal/store"
+	"gatepost/internal/testenv"
+	"gatepost/internal/webhook"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+type received struct {
+	header http.Header
+	body   string
+}
+
+// rig is a store with a receiver, ready for relays.
+type rig struct {
+	t     *testing.T
+	cfg   Config
+	store *store.Store
+	ops   *ops.Scope
+	url   string
+	got   chan received
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// newRig's receiver answers with answer, or with 200 if that is nil.
+func newRig(t *testing.T, answer http.HandlerFunc) *rig {
+	r := &rig{t: t, got: make(chan received, 1000), cfg: Config{
+		RedisURL: testenv.QuickRedis(t), SecretKey: secrets.NewKey(), Logger: slog.New(slog.DiscardHandler),
+		AllowHTTP: true, AllowCIDRs: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
+	}}
+	receiver := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		r.got <- received{req.Header, string(must(io.ReadAll(req.Body)))}
+		if answer != nil {
+			answer(w, req)
+		}
+	}))
+	t.Cleanup(receiver.Close)
+	r.url, r.store = receiver.URL, must(store.Open(store.Config{URL: r.cfg.RedisURL}))
+	t.Cleanup(func() { _ = r.store.Close() })
+	svc := ops.Service{Store: r.store, Profile: profile.Default(), Keys: must(secrets.ParseKeyring(r.cfg.SecretKey)), Policy: egress.Policy{AllowHTTP: true}}
+	r.ops = must(svc.In("default", store.Actor{Name: "test"}))
+	return r
+}
+
+func (r *rig) subscribe(events ...string) ops.SavedSubscription {
+	return must(r.ops.AddSubscription(r.t.Context(), ops.SubscriptionInput{Name: new("receiver"), URL: &r.url, Events: &events}))
+}
+
+// publish skips the checks, as an app's XADD does.
+func (r *rig) publish(event webhook.Published) { must(r.store.Publish(r.t.Context(), event)) }
+
+// start runs a relay until the test ends, or stop is called.
+func (r *rig) start() (relay *Relay, stop func()) {
+	relay = must(New(r.cfg))
+	return relay, r.run(relay)
+}
+
+func (r *rig) run(relay *Relay) (stop func()) {
+	ctx, cancel := context.WithCancel(r.t.Context())
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		if err := relay.Run(ctx); err != nil {
+			r.t.Error(err)
+		}
+	}()
+	stop = func() { cancel(); <-done }
+	r.t.Cleanup(stop)
+	return stop
+}
+
+func (r *rig) next() received {
+	r.t.Helper()
+	select {
+	case got := <-r.got:
+		return got
+	case <-time.After(testenv.Patience):
+		r.t.Fatal("nothing was delivered")
+		return received{}
+	}
+}
+
+func (r *rig) status(id string) webhook.Status {
+	return must(r.ops.Subscription(r.t.Context(), id)).Status
+}
+
+func (r *rig) awaitTotal(id string, total int64) {
+	r.t.Helper()
+	testenv.Eventually(r.t, "the attempts are logged", func() bool { return r.status(id).Total == total })
+}
+
+func get(relay *Relay, path string) *httptest.ResponseRecorder {
+	w := httptest.NewRecorder()
+	relay.Handler().ServeHTTP(w, httptest.NewRequest(http.MethodGet, path, nil))
+	return w
+}
