@@ -1,0 +1,68 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"gatepost/internal/field"
+	"gatepost/internal/store"
+)
+
+// flagOfField holds the fields whose flag has another name.
+var flagOfField = map[string]string{
+	"abilities": "ability", "allowlist": "cidr", "events": "event", "expires_at": "expires", "owner_id": "owner",
+}
+
+func usageError(cmd *cobra.Command, err error) error {
+	return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
+}
+
+// report prints one line for each thing that is wrong.
+func (a *app) report(cmd *cobra.Command, err error) {
+	lines := strings.Split(err.Error(), "\n")
+	for i, line := range lines {
+		for _, bad := range field.Errors(err) {
+			if line == bad.Error() {
+				lines[i] = a.inputName(cmd, bad.Field) + ": " + bad.Message
+			}
+		}
+		a.note("gatepost: %s", a.redact(lines[i]))
+	}
+	if errors.Is(err, store.ErrUnavailable) {
+		a.note("Check that Redis is running and that --redis-url or GATEPOST_REDIS_URL names it.")
+	}
+}
+
+// inputName returns the flag, variable or argument that a field came from.
+func (a *app) inputName(cmd *cobra.Command, name string) string {
+	flagName, ok := flagOfField[name]
+	if !ok {
+		flagName = strings.ReplaceAll(name, "_", "-")
+	}
+	flag := cmd.Flags().Lookup(flagName)
+	if flag == nil {
+		return strings.ToUpper(name)
+	}
+	for _, variable := range flag.Annotations[envAnnotation] {
+		if !flag.Changed && a.Getenv(variable) != "" {
+			return variable
+		}
+	}
+	return "--" + flagName
+}
+
+// redact hides a token, a signing secret or a Redis password that was typed in
+// the wrong place, because errors quote their input and end up in CI logs.
+func (a *app) redact(text string) string {
+	secret := regexp.MustCompile(`(` + regexp.QuoteMeta(a.profile.TokenPrefix) + `|whsec_)[0-9A-Za-z+/=]{20,}|(rediss?://)[^\s"]*@`)
+	return secret.ReplaceAllStringFunc(text, func(found string) string {
+		if found == "redis://user:password@" { // the store's own example
+			return found
+		}
+		return secret.ReplaceAllString(found, "${1}${2}[hidden]")
+	})
+}

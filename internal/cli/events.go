@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"context"
+	"io"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"gatepost/internal/field"
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+	"gatepost/internal/view"
+	"gatepost/internal/webhook"
+)
+
+func (a *app) publishCommand() *cobra.Command {
+	var event webhook.Published
+	cmd := &cobra.Command{
+		Use: "publish EVENT", Short: "Publish an event, as the app does", Args: arguments,
+		Example: `  gatepost publish hardware.assigned --data '{"hardware_id":412}'
+  gatepost publish user.offboarded --data - --occurred-at 2026-06-07T10:15:30Z < user.json`,
+		ValidArgsFunction: firstArgument(completeCatalogue(a.profile.Events)),
+		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) (err error) {
+			if event.Event = args[0]; event.Data == "-" {
+				if event.Data, err = readData(ctx, a.Stdin); err != nil {
+					return err
+				}
+			}
+			id, err := scope.Publish(ctx, event)
+			if err != nil {
+				return err
+			}
+			if !a.profile.HasEvent(event.Event) {
+				a.note("warning: %s is not in the catalogue, so only subscriptions to * get it", event.Event)
+			}
+			return a.answer(view.Published{ID: id, Event: event.Event}, "Published %s as %s.", event.Event, id)
+		}),
+	}
+	cmd.Flags().StringVar(&event.Data, "data", "", "a `JSON` object of up to 256 KiB, or - for standard input (default {})")
+	cmd.Flags().StringVar(&event.OccurredAt, "occurred-at", "", "the event's `time` in RFC 3339 (default now)")
+	return cmd
+}
+
+// readData reads an event's data, less the line end that closes a file. It
+// gives up when ctx ends, so that Ctrl-C works while a terminal is being read.
+func readData(ctx context.Context, stdin io.Reader) (string, error) {
+	var raw []byte
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		raw, err = io.ReadAll(io.LimitReader(stdin, int64(webhook.MaxData+len("\r\n")+1)))
+		done <- err
+	}()
+	select {
+	case <-ctx.Done():
+		return "", context.Cause(ctx)
+	case err := <-done:
+		if err != nil {
+			return "", field.Errorf("data", "reading standard input: %v", err)
+		}
+	}
+	switch data := strings.TrimSuffix(strings.TrimSuffix(string(raw), "\n"), "\r"); {
+	case data == "":
+		return "", field.Errorf("data", "standard input is empty; leave the flag out to send {}")
+	case len(data) > webhook.MaxData:
+		return "", field.Errorf("data", "standard input is over the limit of %d bytes (256 KiB)", webhook.MaxData)
+	default:
+		return data, nil
+	}
+}
+
+func (a *app) eventsCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "set-aside", Short: "List published entries that broke the rules, newest first", Args: arguments,
+		Example: `  gatepost events set-aside --limit 1 --json   # with the data as it was sent`,
+	}
+	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, _ []string) error {
+		return list[store.SetAside, view.SetAside]{
+			fetch:   func(p store.Paging) (store.Page[store.SetAside], error) { return scope.SetAside(ctx, p) },
+			view:    view.OperatorSetAsideOf,
+			columns: []string{"TIME", "ENTRY", "EVENT", "REASON"},
+			row: func(e view.SetAside) []string {
+				return []string{stamp(e.At), e.EntryID, excerpt(orZero(e.Event)), e.Reason}
+			},
+			empty: "Nothing has been set aside in workspace " + a.workspace + ".",
+		}.print(a, cmd)
+	})
+	addLimitFlag(cmd)
+	return group("events", "Look into the event stream", cmd)
+}

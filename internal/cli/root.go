@@ -1,0 +1,142 @@
+// Package cli is the gatepost command line. Answers go to standard output;
+// errors, warnings and hints go to standard error.
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"runtime"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"gatepost/internal/field"
+	"gatepost/internal/profile"
+	"gatepost/internal/secrets"
+)
+
+// Process is what a command sees of the world.
+type Process struct {
+	Stdin          io.Reader
+	Stdout, Stderr io.Writer
+	Getenv         func(string) string
+}
+
+// app is the state of one run.
+type app struct {
+	Process
+	settings
+	profile *profile.Profile
+	json    bool
+}
+
+// Run runs one command line, given without the program's name, and returns its
+// exit code. A service stops cleanly when ctx ends.
+func Run(ctx context.Context, args []string, process Process) int {
+	a := &app{Process: process, profile: profile.Default()}
+	root := a.rootCommand()
+	root.SetArgs(append([]string{}, args...)) // cobra reads os.Args in place of nil
+	cmd, err := root.ExecuteContextC(ctx)
+	if err != nil {
+		a.report(cmd, err)
+		return 1
+	}
+	return 0
+}
+
+func (a *app) rootCommand() *cobra.Command {
+	root := group("gatepost", "Scoped API tokens and signed webhooks for an existing web app",
+		a.ownerCommand(), a.tokenCommand(), a.webhookCommand(), a.publishCommand(), a.eventsCommand(),
+		a.auditCommand(), a.relayCommand(), a.keygenCommand(), a.versionCommand())
+	root.Example = `  gatepost owner set 7 --name "IT admin" --email it@example.com --role admin
+  gatepost token mint --name Reporting --owner 7 --ability hardware:read
+
+  export GATEPOST_SECRET_KEY=$(gatepost keygen)   # once; keep the value
+  gatepost webhook add --name Helpdesk --url https://example.com/hook --event '*'
+  gatepost relay`
+	root.Version = version()
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetIn(a.Stdin)
+	root.SetOut(a.Stdout)
+	root.SetErr(a.Stderr)
+	root.SetFlagErrorFunc(usageError)
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error { return a.readEnvironment(cmd) }
+	root.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
+	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON for scripts")
+	a.addConnectionFlags(root.PersistentFlags())
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		if cmd.HasSubCommands() {
+			refuseUnknown(cmd)
+		}
+	}
+	return refuseUnknown(root)
+}
+
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short}
+	cmd.AddCommand(commands...)
+	return cmd
+}
+
+// refuseUnknown makes a mistyped subcommand an error. Left alone, cobra prints
+// the help and succeeds, which a script would take for a finished revoke.
+func refuseUnknown(cmd *cobra.Command) *cobra.Command {
+	cmd.Args = cobra.ArbitraryArgs
+	cmd.SuggestionsMinimumDistance = 2
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return cmd.Help()
+		}
+		err := fmt.Errorf("unknown command %s", field.Quote(args[0]))
+		if similar := cmd.SuggestionsFor(args[0]); len(similar) > 0 {
+			err = fmt.Errorf("%w (did you mean %s?)", err, strings.Join(similar, " or "))
+		}
+		return usageError(cmd, err)
+	}
+	return cmd
+}
+
+// arguments demands exactly the arguments that the command's Use line names.
+func arguments(cmd *cobra.Command, args []string) error {
+	switch names := strings.Fields(cmd.Use)[1:]; {
+	case len(args) < len(names):
+		return usageError(cmd, fmt.Errorf("%s is missing", names[len(args)]))
+	case len(args) > len(names):
+		return usageError(cmd, fmt.Errorf("unexpected argument %s", field.Quote(args[len(names)])))
+	}
+	return nil
+}
+
+func (a *app) keygenCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "keygen", Short: "Print a new value for GATEPOST_SECRET_KEY", Args: arguments,
+		Long: `Print a new value for GATEPOST_SECRET_KEY, which encrypts signing secrets in Redis.
+Make it once and keep it: without it the relay can sign nothing.`,
+		Example: `  export GATEPOST_SECRET_KEY=$(gatepost keygen)`,
+		RunE: func(*cobra.Command, []string) error {
+			key := secrets.NewKey()
+			return a.answer(map[string]string{"secret_key": key}, "%s", key)
+		},
+	}
+}
+
+func (a *app) versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "version", Short: "Print the version", Args: arguments,
+		Example: `  gatepost version --json`,
+		RunE: func(*cobra.Command, []string) error {
+			return a.answer(map[string]string{"version": version(), "go": runtime.Version()}, "gatepost %s (%s)", version(), runtime.Version())
+		},
+	}
+}
+
+// version is what the go command stamped from the checkout's tag or commit.
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}

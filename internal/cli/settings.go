@@ -1,0 +1,164 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/user"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"gatepost/internal/access"
+	"gatepost/internal/egress"
+	"gatepost/internal/field"
+	"gatepost/internal/ops"
+	"gatepost/internal/secrets"
+	"gatepost/internal/store"
+)
+
+// envAnnotation holds the variable of a flag that is a setting. The inputs of
+// one record have none, so that a stray variable cannot end up in a token.
+const envAnnotation = "gatepost_env"
+
+// settings are the flags that every command has.
+type settings struct {
+	redis      store.Config
+	workspace  string
+	secretKey  string
+	allowCIDRs []string
+	allowHTTP  bool
+}
+
+func (s *settings) addConnectionFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&s.redis.URL, "redis-url", store.DefaultURL, "the `URL` of Redis")
+	flags.StringVar(&s.redis.Prefix, "prefix", store.DefaultPrefix, "the `name` in the braces of every Redis key")
+	flags.StringVar(&s.workspace, "workspace", access.DefaultWorkspace, "the `slug` of the workspace to work in")
+	flags.StringVar(&s.secretKey, "secret-key", "", "the `key` from keygen; prefer the variable, as ps shows flags")
+	flags.StringArrayVar(&s.allowCIDRs, "allow-cidr", nil, "let webhooks reach this non-public `range`; repeats")
+	flags.BoolVar(&s.allowHTTP, "allow-http", false, "let webhooks use plain HTTP")
+	asSettings(flags, "redis-url", "prefix", "workspace", "secret-key", "allow-cidr", "allow-http")
+}
+
+// asSettings lets the named flags also come from GATEPOST_<FLAG>.
+func asSettings(flags *pflag.FlagSet, names ...string) {
+	for _, name := range names {
+		variable := "GATEPOST_" + strings.ToUpper(strings.ReplaceAll(name, "-", "_"))
+		flag := flags.Lookup(name)
+		flag.Annotations = map[string][]string{envAnnotation: {variable}}
+		flag.Usage += " [$" + variable + "]"
+	}
+}
+
+// readEnvironment fills the settings that no flag gave. It runs after parsing,
+// so that no value becomes a default that --help would print.
+//
+// An empty variable counts as unset. A flag with an empty value is refused: it
+// is what an unset shell variable leaves, and its default may allow much more.
+func (a *app) readEnvironment(cmd *cobra.Command) error {
+	var errs []error
+	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
+		if flag.Changed {
+			if hasBlank(flag.Value) {
+				errs = append(errs, fmt.Errorf("--%s: is empty; give it a value or leave the flag out", flag.Name))
+			}
+			return
+		}
+		for _, variable := range flag.Annotations[envAnnotation] {
+			if value := a.Getenv(variable); value != "" && flag.Value.Set(value) != nil {
+				errs = append(errs, fmt.Errorf("%s: %s is not a valid %s; see `%s --help`", variable, field.Quote(value), flag.Value.Type(), cmd.CommandPath()))
+			}
+		}
+	})
+	return errors.Join(errs...)
+}
+
+func hasBlank(value pflag.Value) bool {
+	list, ok := value.(pflag.SliceValue)
+	if !ok {
+		return strings.TrimSpace(value.String()) == ""
+	}
+	for _, item := range list.GetSlice() {
+		if len(splitCommas(item)) == 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// splitCommas flattens the values of a flag that both repeats and takes commas.
+func splitCommas(values ...string) []string {
+	var all []string
+	for item := range strings.SplitSeq(strings.Join(values, ","), ",") {
+		if item = strings.TrimSpace(item); item != "" {
+			all = append(all, item)
+		}
+	}
+	return all
+}
+
+func (s *settings) policy() (egress.Policy, error) {
+	policy := egress.Policy{AllowHTTP: s.allowHTTP}
+	for _, entry := range splitCommas(s.allowCIDRs...) {
+		prefix, err := access.ParseRange(entry)
+		if err != nil {
+			return policy, field.Errorf("allow_cidr", "%v", err)
+		}
+		policy.AllowCIDRs = append(policy.AllowCIDRs, prefix)
+	}
+	return policy, nil
+}
+
+// action is the body of a command that works in a workspace.
+type action func(ctx context.Context, scope *ops.Scope, args []string) error
+
+// scoped runs an action that touches no signing secret, whatever the key is.
+func (a *app) scoped(act action) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error { return a.runScoped(cmd.Context(), nil, act, args) }
+}
+
+// keyed runs an action that needs the secret key.
+func (a *app) keyed(act action) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		keys, err := secrets.ParseKeyring(a.secretKey)
+		if err != nil {
+			return err
+		}
+		return a.runScoped(cmd.Context(), keys, act, args)
+	}
+}
+
+func (a *app) runScoped(ctx context.Context, keys *secrets.Keyring, act action, args []string) error {
+	policy, err := a.policy()
+	if err != nil {
+		return err
+	}
+	db, err := store.Open(a.redis)
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	service := &ops.Service{Store: db, Profile: a.profile, Keys: keys, Policy: policy}
+	scope, err := service.In(a.workspace, actor())
+	if err != nil {
+		return err
+	}
+	if err := db.Check(ctx); err != nil {
+		return err
+	}
+	return act(ctx, scope, args)
+}
+
+// actor names the operating system's user and host for the audit log.
+func actor() store.Actor {
+	name := strconv.Itoa(os.Getuid()) // a container's user often has no name
+	if current, err := user.Current(); err == nil {
+		name = cmp.Or(current.Username, name)
+	}
+	host, _ := os.Hostname()
+	return store.Actor{Name: "cli:" + name, Address: cmp.Or(host, "unknown")}
+}

@@ -1,0 +1,137 @@
+package view
+
+import (
+	"strings"
+	"time"
+
+	"gatepost/internal/store"
+	"gatepost/internal/webhook"
+)
+
+// Badge is a subscription's state at a glance.
+type Badge struct {
+	Text string `json:"text" doc:"A status code, a kind of error, Paused or No deliveries"`
+	Tone string `json:"tone" enum:"good,bad,neutral" doc:"Green, red or grey"`
+}
+
+// Subscription is a receiver and how its deliveries have gone.
+type Subscription struct {
+	ID             string     `json:"id" doc:"Names the subscription"`
+	Workspace      string     `json:"workspace" doc:"The workspace whose events it gets"`
+	Name           string     `json:"name" doc:"What the subscription is for"`
+	URL            string     `json:"url" doc:"Where deliveries are posted"`
+	Events         []string   `json:"events" nullable:"false" doc:"The events that it gets; * is all of them"`
+	Paused         bool       `json:"paused" doc:"A paused subscription is sent nothing"`
+	CreatedAt      time.Time  `json:"created_at" doc:"When it was added"`
+	Badge          Badge      `json:"badge" doc:"Its state at a glance"`
+	Total          int64      `json:"total" doc:"Attempts since it was added"`
+	Failed         int64      `json:"failed" doc:"How many of those failed"`
+	Waiting        int64      `json:"waiting" doc:"Deliveries that are queued or in flight"`
+	LastDeliveryAt *time.Time `json:"last_delivery_at" doc:"When the latest attempt was made; null for never"`
+	LastOutcome    *string    `json:"last_outcome" doc:"How the latest attempt ended, or null"`
+	LastStatus     *int       `json:"last_status" doc:"The latest attempt's status code; null without a response"`
+	LastError      *string    `json:"last_error" doc:"The latest attempt's error, or null"`
+}
+
+// SubscriptionOf returns the view of a subscription.
+func SubscriptionOf(s store.SubscriptionInfo) Subscription {
+	badge, status := s.Badge(), s.Status
+	return Subscription{
+		ID: s.ID, Workspace: s.Workspace, Name: s.Name, URL: s.URL, Events: array(s.Events),
+		Paused: s.Paused, CreatedAt: s.CreatedAt.UTC(), Badge: Badge{Text: badge.Text, Tone: string(badge.Tone)},
+		Total: status.Total, Failed: status.Failed, Waiting: status.Waiting,
+		LastDeliveryAt: optionalTime(status.LastAt), LastOutcome: optional(string(status.LastOutcome)),
+		LastStatus: optional(status.LastStatus), LastError: optional(status.LastError),
+	}
+}
+
+// SavedSubscription is a subscription just after it was added or edited.
+type SavedSubscription struct {
+	Subscription
+	Secret  string  `json:"secret,omitempty" doc:"The signing secret; present only for a new subscription"`
+	Warning *string `json:"warning" doc:"Why deliveries to the URL will fail, or null"`
+}
+
+// SavedSubscriptionOf adds to a subscription what saving it gave.
+func SavedSubscriptionOf(s store.SubscriptionInfo, secret, warning string) SavedSubscription {
+	return SavedSubscription{Subscription: SubscriptionOf(s), Secret: secret, Warning: optional(warning)}
+}
+
+// Secret is a subscription's signing secret.
+type Secret struct {
+	ID     string `json:"id" doc:"The subscription"`
+	Secret string `json:"secret" doc:"The key of the HMAC, exactly as written here"`
+}
+
+// Attempt is one try at a delivery.
+type Attempt struct {
+	ID             string           `json:"id" doc:"Names the entry in the delivery log"`
+	DeliveryID     string           `json:"delivery_id" doc:"The same in every attempt at one delivery"`
+	SubscriptionID string           `json:"subscription_id" doc:"The subscription that it was sent to"`
+	Event          string           `json:"event" doc:"The event's name"`
+	Number         int              `json:"attempt" doc:"1 for a delivery's first attempt"`
+	At             time.Time        `json:"at" doc:"When the attempt was made"`
+	DurationMS     float64          `json:"duration_ms" doc:"How long it took, in milliseconds"`
+	URL            string           `json:"url" doc:"Where it was posted"`
+	Outcome        string           `json:"outcome" doc:"success, or the kind of failure"`
+	Status         *int             `json:"status" doc:"The status code; null without a response"`
+	Error          *string          `json:"error" doc:"The cause of a failure that the status does not explain, or null"`
+	RequestHeaders []webhook.Header `json:"request_headers" nullable:"false" doc:"The headers that Gatepost set"`
+	RequestBody    string           `json:"request_body" doc:"The signed body"`
+	Response       *string          `json:"response" doc:"The first 4 KiB of the response, with invalid UTF-8 replaced; null without one"`
+}
+
+// AttemptOf returns the view of a logged attempt.
+func AttemptOf(a store.LoggedAttempt) Attempt {
+	v := Attempt{
+		ID: a.ID, DeliveryID: a.Delivery.ID, SubscriptionID: a.Delivery.SubscriptionID, Event: a.Delivery.Event,
+		Number: a.Number(), At: a.At.UTC(), DurationMS: float64(a.Duration.Microseconds()) / 1000, URL: a.URL,
+		Outcome: string(a.Outcome), Status: optional(a.Status), Error: optional(a.Error),
+		RequestHeaders: array(a.Headers), RequestBody: string(a.Delivery.Body),
+	}
+	if a.Status != 0 {
+		v.Response = new(strings.ToValidUTF8(string(a.Response), "\uFFFD"))
+	}
+	return v
+}
+
+// Ping is what came of testing a subscription.
+type Ping struct {
+	DeliveryID string   `json:"delivery_id" doc:"The queued test.ping"`
+	Delivered  bool     `json:"delivered" doc:"Whether the receiver has answered with a 2xx"`
+	Attempt    *Attempt `json:"attempt" doc:"The attempt; null while the ping is still queued"`
+}
+
+// Published names an event in the stream.
+type Published struct {
+	ID    string `json:"id" doc:"The id of the stream entry"`
+	Event string `json:"event" doc:"The event's name"`
+}
+
+// SetAside is a published entry that broke the rules, with its fields as sent.
+type SetAside struct {
+	EntryID    string    `json:"entry_id" doc:"The id that XADD gave the publisher"`
+	At         time.Time `json:"at" doc:"When the entry was set aside"`
+	Reason     string    `json:"reason" doc:"The rule that it broke"`
+	Event      *string   `json:"event" doc:"As sent, or null"`
+	Data       *string   `json:"data" doc:"As sent, or null"`
+	OccurredAt *string   `json:"occurred_at" doc:"As sent, or null"`
+	Workspace  *string   `json:"workspace" doc:"As sent, or null"`
+}
+
+// SetAsideOf returns the view of an entry for a workspace's admin. It leaves
+// out the data of an unowned entry, which may be another workspace's.
+func SetAsideOf(e store.SetAside) SetAside {
+	if e.Unowned {
+		e.Data = ""
+	}
+	return OperatorSetAsideOf(e)
+}
+
+// OperatorSetAsideOf returns the whole entry, for someone with access to Redis.
+func OperatorSetAsideOf(e store.SetAside) SetAside {
+	return SetAside{
+		EntryID: e.EntryID, At: e.At.UTC(), Reason: e.Reason,
+		Event: optional(e.Event), Data: optional(e.Data), OccurredAt: optional(e.OccurredAt), Workspace: optional(e.Workspace),
+	}
+}
