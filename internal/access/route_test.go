@@ -1,7 +1,6 @@
 package access
 
 import (
-	"flag"
 	"fmt"
 	"slices"
 	"strings"
@@ -119,11 +118,6 @@ func drawRoute(t *rapid.T) Route {
 }
 
 func TestRouteMapAgreesWithModel(t *testing.T) {
-	if seed := flag.Lookup("rapid.seed").Value; seed.String() == "0" {
-		if err := seed.Set("1"); err != nil {
-			t.Fatal(err)
-		}
-	}
 	rapid.Check(t, func(t *rapid.T) {
 		var routes []Route
 		for i, r := range rapid.SliceOfN(rapid.Custom(drawRoute), 1, 30).Draw(t, "routes") {
