@@ -1,0 +1,139 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"os"
+	"time"
+
+	"github.com/alicebob/miniredis/v2"
+	"github.com/caddyserver/caddy/v2"
+
+	"gatepost/internal/access"
+	"gatepost/internal/egress"
+	"gatepost/internal/httpserve"
+	"gatepost/internal/ops"
+	"gatepost/internal/profile"
+	"gatepost/internal/secrets"
+	"gatepost/internal/store"
+	"gatepost/relay"
+)
+
+// policy opens this machine, where the demo's receiver is.
+var policy = egress.Policy{AllowHTTP: true, AllowCIDRs: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}}
+
+// demo is one run.
+type demo struct {
+	options
+	// embedded says that Redis is in this process and keeps nothing.
+	embedded bool
+	gateway  netip.AddrPort
+	// ownApp is the user's app, or nil if the sample app is the upstream.
+	ownApp *url.URL
+	db     *store.Store
+	scope  *ops.Scope
+	out    *log.Logger
+}
+
+// run serves until ctx ends.
+func run(ctx context.Context, opts options, out io.Writer) (err error) {
+	d := &demo{options: opts, embedded: opts.redisURL == "", out: log.New(out, "", 0)}
+	if d.ownApp, err = parseUpstream(opts.upstream); err != nil {
+		return err
+	}
+	if d.gateway, err = gatewayAddr(opts.listen, d.ownApp); err != nil {
+		return err
+	}
+	if d.embedded {
+		redis := miniredis.NewMiniRedis()
+		if err := redis.StartAddr(anyPort); err != nil {
+			return fmt.Errorf("starting the embedded Redis: %w", err)
+		}
+		defer redis.Close()
+		d.redisURL = "redis://" + redis.Addr()
+	}
+	if d.db, err = store.Open(store.Config{URL: d.redisURL}); err != nil {
+		return fmt.Errorf("--redis-url: %w", err)
+	}
+	defer d.db.Close()
+	if err := d.openScope(ctx); err != nil {
+		return err
+	}
+	return d.serve(ctx)
+}
+
+// openScope checks the secret key before anything is changed.
+func (d *demo) openScope(ctx context.Context) error {
+	if d.secretKey == "" && !d.embedded {
+		return errors.New("--redis-url needs GATEPOST_SECRET_KEY, the same on every run, to encrypt the signing secrets that it keeps. Make one with:\n" +
+			"  export GATEPOST_SECRET_KEY=$(go run ./cmd/gatepost keygen)")
+	}
+	if d.secretKey == "" {
+		d.secretKey = secrets.NewKey()
+	}
+	keys, err := secrets.ParseKeyring(d.secretKey)
+	if err != nil {
+		return err
+	}
+	if _, err := d.db.SecretKeyID(ctx, keys); errors.Is(err, secrets.ErrWrongKey) {
+		return fmt.Errorf("%w; use the first run's key, or an empty Redis", err)
+	} else if err != nil {
+		return err
+	}
+	service := &ops.Service{Store: d.db, Profile: profile.Default(), Keys: keys, Policy: policy}
+	d.scope, err = service.In(access.DefaultWorkspace, store.Actor{Name: "demo", Address: "127.0.0.1"})
+	return err
+}
+
+func (d *demo) serve(ctx context.Context) error {
+	// One private port serves both the sample app and the receiver.
+	listener, err := net.Listen("tcp", anyPort)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	local := "http://" + listener.Addr().String()
+	records, err := seed(ctx, d.scope, local+receiverPath)
+	if err != nil {
+		return err
+	}
+	defer d.pause(records.subscriptionID)
+
+	mux := http.NewServeMux()
+	mux.Handle("POST "+receiverPath, &receiver{secret: records.secret, out: d.out})
+	mux.Handle("/api/", newSampleApp(d.db))
+	logger := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	r, err := relay.New(relay.Config{
+		RedisURL: d.redisURL, SecretKey: d.secretKey, AllowCIDRs: policy.AllowCIDRs, AllowHTTP: policy.AllowHTTP, Logger: logger,
+	})
+	if err != nil {
+		return err
+	}
+	return httpserve.While(ctx, listener, mux, logger, func(ctx context.Context) error {
+		if err := d.startGateway(local); err != nil {
+			return err
+		}
+		d.printGuide(records)
+		return errors.Join(r.Run(ctx), caddy.Stop())
+	})
+}
+
+// pause keeps a later relay from posting to a receiver that has gone.
+func (d *demo) pause(subscriptionID string) {
+	if d.embedded {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	if _, err := d.scope.EditSubscription(ctx, subscriptionID, ops.SubscriptionInput{Paused: new(true)}); err != nil {
+		d.out.Printf("# The demo's subscription could not be paused: %v", err)
+	}
+}
