@@ -30,6 +30,8 @@ type Scope struct {
 	svc       *Service
 	workspace string
 	actor     store.Actor
+	// keepOneOf is set by KeepingAnAdmin.
+	keepOneOf []string
 }
 
 // In returns the scope of an actor in a workspace.
@@ -42,3 +44,12 @@ func (s *Service) In(workspace string, actor store.Actor) (*Scope, error) {
 
 // Workspace returns the scope's workspace.
 func (s *Scope) Workspace() string { return s.workspace }
+
+// KeepingAnAdmin returns a scope that refuses, with store.ErrLastAdmin, to demote
+// or deactivate the last active admin. The command line does without: it is how
+// a workspace gets an admin back, and must be able to shut anyone out.
+func (s *Scope) KeepingAnAdmin() *Scope {
+	careful := *s
+	careful.keepOneOf = s.svc.Profile.AdminRoles
+	return &careful
+}

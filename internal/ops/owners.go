@@ -3,8 +3,11 @@ package ops
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"strings"
 
 	"gatepost/internal/access"
+	"gatepost/internal/field"
 	"gatepost/internal/store"
 )
 
@@ -16,15 +19,29 @@ type OwnerInput struct {
 
 // SetOwner adds an active owner, or changes one without activating them.
 func (s *Scope) SetOwner(ctx context.Context, in OwnerInput) (store.OwnerResult, error) {
-	if err := access.CheckOwnerID("id", in.ID); err != nil {
-		return store.OwnerResult{}, err
-	}
+	return s.editOwner(ctx, in.ID, true, in.applyTo)
+}
+
+// AddOwner is SetOwner for an id that must be new.
+func (s *Scope) AddOwner(ctx context.Context, in OwnerInput) (store.OwnerResult, error) {
 	return s.editOwner(ctx, in.ID, true, func(old access.Owner) (access.Owner, error) {
-		return access.Owner{
-			ID: in.ID, Active: old.Active || old.ID == "",
-			Name: cmp.Or(in.Name, old.Name), Email: cmp.Or(in.Email, old.Email), Role: cmp.Or(in.Role, old.Role),
-		}.Cleaned()
+		if old.ID != "" {
+			return old, fmt.Errorf("%w: the id %s belongs to %s already", store.ErrConflict, field.Quote(old.ID), old.Name)
+		}
+		return in.applyTo(old)
 	})
+}
+
+// UpdateOwner is SetOwner for an owner who must exist.
+func (s *Scope) UpdateOwner(ctx context.Context, in OwnerInput) (store.OwnerResult, error) {
+	return s.editOwner(ctx, in.ID, false, in.applyTo)
+}
+
+func (in OwnerInput) applyTo(old access.Owner) (access.Owner, error) {
+	return access.Owner{
+		ID: in.ID, Active: old.Active || old.ID == "",
+		Name: cmp.Or(in.Name, old.Name), Email: cmp.Or(in.Email, old.Email), Role: cmp.Or(in.Role, old.Role),
+	}.Cleaned()
 }
 
 // DeactivateOwner revokes all of the owner's tokens for good.
@@ -55,5 +72,5 @@ func (s *Scope) setActive(ctx context.Context, id string, active bool) (store.Ow
 }
 
 func (s *Scope) editOwner(ctx context.Context, id string, create bool, edit func(access.Owner) (access.Owner, error)) (store.OwnerResult, error) {
-	return s.svc.Store.EditOwner(ctx, s.actor, store.OwnerEdit{Workspace: s.workspace, ID: id, Create: create, Edit: edit})
+	return s.svc.Store.EditOwner(ctx, s.actor, store.OwnerEdit{Workspace: s.workspace, ID: strings.TrimSpace(id), Create: create, Edit: edit, KeepOneOf: s.keepOneOf})
 }

@@ -32,6 +32,9 @@ const (
 	OwnerUpdated     Action = "owner.updated"
 	OwnerDeactivated Action = "owner.deactivated"
 	OwnerActivated   Action = "owner.activated"
+	OwnerSignedIn    Action = "owner.signed_in"
+	LoginLinkMade    Action = "owner.login_link_made"
+	PasswordSet      Action = "owner.password_set"
 	TokenMinted      Action = "token.minted"
 	TokenRevoked     Action = "token.revoked"
 	WebhookCreated   Action = "webhook.created"
@@ -42,6 +45,15 @@ const (
 	WebhookTested    Action = "webhook.tested"
 	SecretRevealed   Action = "webhook.secret_revealed"
 )
+
+// Actions lists every action.
+func Actions() []Action {
+	return []Action{
+		OwnerCreated, OwnerUpdated, OwnerDeactivated, OwnerActivated, OwnerSignedIn, LoginLinkMade, PasswordSet,
+		TokenMinted, TokenRevoked,
+		WebhookCreated, WebhookUpdated, WebhookPaused, WebhookResumed, WebhookDeleted, WebhookTested, SecretRevealed,
+	}
+}
 
 // AuditEntry records one change. It never holds a secret.
 type AuditEntry struct {

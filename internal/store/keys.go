@@ -20,6 +20,17 @@ func (k keys) owners(workspace string) string       { return k.of("owners:" + wo
 func (k keys) role(workspace, role string) string   { return k.of("role:" + workspace + ":" + role) }
 func (k keys) tokensOf(workspace, id string) string { return k.of("tokens-of:" + workspace + ":" + id) }
 
+func (k keys) emails(workspace string) string { return k.of("emails:" + workspace) }
+func (k keys) credentials(workspace, id string) string {
+	return k.of("credentials:" + workspace + ":" + id)
+}
+func (k keys) adminURL() string { return k.of("admin-url") }
+
+// ticket names a short-lived record by the hash of the secret that opens it.
+func (k keys) ticket(kind TicketKind, secret string) string {
+	return k.of("ticket:" + string(kind) + ":" + access.HashToken(secret).String())
+}
+
 func (k keys) token(hash access.Hash) string   { return k.of("token:" + hash.String()) }
 func (k keys) tokens(workspace string) string  { return k.of("tokens:" + workspace) }
 func (k keys) revoked(workspace string) string { return k.of("revoked:" + workspace) }

@@ -143,6 +143,8 @@ func (c *change) putOwner(ctx context.Context, old, updated access.Owner) {
 	if old.ID != "" {
 		c.write.ZRem(ctx, c.key.owners(old.Workspace), ownerMember(&old))
 		c.write.SRem(ctx, c.key.role(old.Workspace, old.Role), old.ID)
+		c.write.ZRem(ctx, c.key.emails(old.Workspace), emailMember(&old))
+		c.endSessions(ctx, old, updated)
 	}
 	c.insertOwner(ctx, &updated)
 	action, detail := describeOwnerEdit(old, updated)
@@ -152,6 +154,7 @@ func (c *change) putOwner(ctx context.Context, old, updated access.Owner) {
 func (c *change) insertOwner(ctx context.Context, o *access.Owner) {
 	c.write.Set(ctx, c.key.owner(o.Workspace, o.ID), encodeOwner(o), 0)
 	c.write.ZAdd(ctx, c.key.owners(o.Workspace), redis.Z{Member: ownerMember(o)})
+	c.write.ZAdd(ctx, c.key.emails(o.Workspace), redis.Z{Member: emailMember(o)})
 	if o.Active {
 		c.write.SAdd(ctx, c.key.role(o.Workspace, o.Role), o.ID)
 	}
