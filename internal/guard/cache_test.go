@@ -53,8 +53,8 @@ func TestRevocationHoldsOnceTheLeaseIsWaitedOut(t *testing.T) {
 	}
 }
 
-// A slow read carries the old state. It must not answer a later request, nor
-// start a lease when it lands, nor replace the lease of a later read.
+// A slow read carries the old state. It must neither answer a later request nor
+// start a lease when it lands.
 func TestASlowReadAdmitsNobodyWhoCameLater(t *testing.T) {
 	for _, overtaken := range []bool{false, true} {
 		run(t, func(_ *testing.T, f *fixture) {
@@ -72,6 +72,16 @@ func TestASlowReadAdmitsNobodyWhoCameLater(t *testing.T) {
 			f.expect("a", access.RevokedToken)
 		})
 	}
+}
+
+func TestAnOvertakenReadLeavesTheLeaseAlone(t *testing.T) {
+	run(t, func(t *testing.T, f *fixture) {
+		f.cache.renew(lease{generation: "later", sentAt: time.Now()})
+		f.cache.renew(lease{generation: "earlier", sentAt: time.Now().Add(-time.Millisecond)})
+		if got := f.cache.lease.Load().generation; got != "later" {
+			t.Errorf("the lease is that of the %s read", got)
+		}
+	})
 }
 
 func TestNothingIsCachedThatCouldGoWrongUnseen(t *testing.T) {

@@ -59,7 +59,7 @@ func (r *Refuser) Refuse(w http.ResponseWriter, req Request, d Decision) {
 func (r *Refuser) logRefusal(req Request, d Decision) {
 	level := slog.LevelInfo
 	if d.Outcome == access.StoreUnavailable || d.Outcome == access.Overloaded {
-		level = slog.LevelError
+		level = slog.LevelWarn // at Error, Caddy would add a stack trace to each record
 	}
 	if !r.log.Enabled(req.Context, level) {
 		return
