@@ -2,6 +2,7 @@ package access
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -28,6 +29,7 @@ const (
 	InactiveOwner
 	OutsideAllowlist
 	MissingAbility
+	MissingRole
 	Admitted
 
 	// OutcomeCount is the length of an array indexed by Outcome.
@@ -53,6 +55,7 @@ var outcomeNames = [OutcomeCount]string{
 	InactiveOwner:         "inactive_owner",
 	OutsideAllowlist:      "outside_allowlist",
 	MissingAbility:        "missing_ability",
+	MissingRole:           "missing_role",
 	Admitted:              "admitted",
 }
 
@@ -73,11 +76,14 @@ type Attempt struct {
 	// Client is the zero Addr when the address is not known.
 	Client  netip.Addr
 	Ability string
-	At      time.Time
+	// Roles, unless nil, are those of which the owner must have one.
+	Roles []string
+	At    time.Time
 }
 
 // Decide judges an attempt against a token's record, which is nil for an
-// unknown token. It returns Admitted, MissingAbility or a concealed cause.
+// unknown token. It returns Admitted, MissingAbility, MissingRole or a concealed
+// cause.
 func Decide(grant *Grant, attempt Attempt) Outcome {
 	switch {
 	case CheckWorkspace(attempt.Workspace) != nil:
@@ -96,6 +102,8 @@ func Decide(grant *Grant, attempt Attempt) Outcome {
 		return OutsideAllowlist
 	case !grant.Token.Abilities.Allows(attempt.Ability):
 		return MissingAbility
+	case attempt.Roles != nil && !slices.Contains(attempt.Roles, grant.Owner.Role):
+		return MissingRole
 	}
 	return Admitted
 }

@@ -23,6 +23,11 @@ type Request struct {
 	// Workspace is the one the request is addressed to. If it is not a valid
 	// slug, every token is refused.
 	Workspace string
+	// OwnWorkspace lets a token act in whichever workspace it belongs to, for a
+	// service that has one address for all of them. Workspace is then ignored.
+	OwnWorkspace bool
+	// Roles, unless nil, are those of which the token's owner must have one.
+	Roles []string
 	// Client is the zero Addr when the address is not known.
 	Client netip.Addr
 }
@@ -56,7 +61,7 @@ type Decision struct {
 	// Err is why the store gave no answer.
 	Err error
 
-	detail string    // completes the message of a 400
+	detail string    // completes the message of a 400, or of a missing role
 	began  time.Time // when the look-up started
 }
 
@@ -92,6 +97,8 @@ func (d Decision) answer() (status int, message, challenge string) {
 		return http.StatusTooEarly, "Early data is not accepted: retry after the TLS handshake", ""
 	case access.MissingAbility:
 		return http.StatusForbidden, "Token lacks ability: " + d.Ability, bearer + `, error="insufficient_scope", scope="` + d.Ability + `"`
+	case access.MissingRole:
+		return http.StatusForbidden, "Token's owner lacks an admin role: " + d.detail, bearer + `, error="insufficient_scope"`
 	default:
 		return http.StatusServiceUnavailable, "Tokens cannot be checked right now: retry shortly", ""
 	}

@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strings"
 	"sync"
 	"time"
 
@@ -89,8 +90,8 @@ func (g *Guard) Close() error {
 // Check decides a request against a route map. A route that is not in the map
 // needs the ability "*". A refusal is to be handed to a Refuser.
 func (g *Guard) Check(req Request, routes *access.RouteMap) Decision {
-	if err := access.CheckPath(req.URL); err != nil {
-		return Decision{Outcome: access.AmbiguousPath, detail: err.Error()}
+	if refusal, ambiguous := CheckPath(req); ambiguous {
+		return refusal
 	}
 	route, ability := routes.Match(req.Method, req.URL.Path), "*"
 	if route != nil {
@@ -102,6 +103,15 @@ func (g *Guard) Check(req Request, routes *access.RouteMap) Decision {
 	decision := g.Authorize(req, ability)
 	decision.Route = route
 	return decision
+}
+
+// CheckPath refuses a path that two servers could read differently. A service
+// with a router of its own calls it before routing.
+func CheckPath(req Request) (refusal Decision, ambiguous bool) {
+	if err := access.CheckPath(req.URL); err != nil {
+		return Decision{Outcome: access.AmbiguousPath, detail: err.Error()}, true
+	}
+	return Decision{}, false
 }
 
 // Authorize decides a request that needs a token with the given ability. It is
@@ -123,17 +133,20 @@ func (g *Guard) Authorize(req Request, ability string) Decision {
 	case req.EarlyData:
 		return Decision{Outcome: access.EarlyData}
 	}
-	attempt := access.Attempt{Workspace: req.Workspace, Client: req.Client, Ability: ability, At: time.Now()}
-	decision := g.authenticate(req.Context, access.HashToken(token), attempt)
+	attempt := access.Attempt{Workspace: req.Workspace, Client: req.Client, Ability: ability, Roles: req.Roles, At: time.Now()}
+	decision := g.authenticate(req.Context, access.HashToken(token), attempt, req.OwnWorkspace)
 	decision.Ability, decision.began = ability, attempt.At
+	if decision.Outcome == access.MissingRole {
+		decision.detail = "it takes one of " + strings.Join(req.Roles, ", ")
+	}
 	return decision
 }
 
 // authenticate never gives a concealed refusal from memory. Each costs exactly
 // one read, so a real token is refused no faster than an unknown one.
-func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt access.Attempt) Decision {
+func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt access.Attempt, ownWorkspace bool) Decision {
 	if cached, leaseAge := g.cache.get(hash, attempt.At); cached != nil {
-		if decision := g.decide(cached, attempt); !decision.Outcome.Concealed() {
+		if decision := g.decide(cached, attempt, ownWorkspace); !decision.Outcome.Concealed() {
 			if leaseAge > renewAfter {
 				g.reader.requestRenewal()
 			}
@@ -144,11 +157,17 @@ func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt acce
 	if err != nil {
 		return Decision{Outcome: failureOutcome(ctx, err), Err: err}
 	}
-	return g.decide(fresh, attempt)
+	return g.decide(fresh, attempt, ownWorkspace)
 }
 
 // decide takes a nil record for an unknown token.
-func (g *Guard) decide(rec *record, attempt access.Attempt) Decision {
+func (g *Guard) decide(rec *record, attempt access.Attempt, ownWorkspace bool) Decision {
+	if ownWorkspace {
+		if rec == nil {
+			return Decision{Outcome: access.UnknownToken}
+		}
+		attempt.Workspace = rec.identity.Token.Workspace
+	}
 	if rec == nil {
 		return Decision{Outcome: access.Decide(nil, attempt)}
 	}

@@ -1,0 +1,36 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+	"gatepost/internal/view"
+)
+
+type auditFilter struct {
+	Action string    `query:"action" maxLength:"256" doc:"A whole action such as token.revoked, or its first part such as token"`
+	Actor  string    `query:"actor" maxLength:"512" doc:"A whole actor, or one word of it such as owner:87"`
+	Target string    `query:"target" maxLength:"256" doc:"The id of an owner, token or subscription"`
+	Since  time.Time `query:"since" doc:"Only from this time on (RFC 3339)"`
+	Until  time.Time `query:"until" doc:"Only up to this time (RFC 3339)"`
+	Cursor cursor    `query:"cursor"`
+	Limit  limit     `query:"limit"`
+}
+
+func (s *server) routeAudit() {
+	route(s, operation{
+		id: "listAudit", tag: tagAudit, method: http.MethodGet, path: "/audit", ability: "audit:read",
+		summary: "List audit entries", details: "Newest first.",
+	}, listAudit)
+}
+
+func listAudit(ctx context.Context, scope *ops.Scope, f *auditFilter) (page[view.AuditEntry], error) {
+	found, err := scope.Audit(ctx, store.AuditQuery{
+		Paging: paging(f.Cursor, f.Limit), Period: store.Period{Since: f.Since, Until: f.Until},
+		Action: f.Action, Actor: f.Actor, Target: f.Target,
+	})
+	return pageOf(found, view.AuditEntryOf), err
+}

@@ -1,0 +1,40 @@
+package api
+
+import (
+	"context"
+	"net/http"
+
+	"gatepost/internal/ops"
+	"gatepost/internal/view"
+	"gatepost/internal/webhook"
+)
+
+type eventInput struct {
+	Event      string    `json:"event" pattern:"^[A-Za-z0-9_.:-]{1,120}$" doc:"The event's name. One outside the catalogue goes to * subscribers"`
+	Data       eventData `json:"data,omitempty" doc:"An object of at most 256 KiB, delivered byte for byte. Absent, or PHP's empty [], means {}"`
+	OccurredAt *string   `json:"occurred_at,omitempty" nullable:"true" format:"date-time" doc:"RFC 3339, with any offset. Absent means now"`
+	Workspace  *string   `json:"workspace,omitempty" nullable:"true" doc:"If given, it must be the token's own"`
+}
+
+func (s *server) routeEvents() {
+	routeWithBody(s, operation{
+		id: "publishEvent", tag: tagEvents, method: http.MethodPost, path: "/events", ability: "events:write", anyRole: true, status: http.StatusAccepted,
+		summary: "Publish an event", details: "Adds the event to the stream and waits for no receiver.",
+	}, publishEvent)
+}
+
+func publishEvent(ctx context.Context, scope *ops.Scope, _ *none, in eventInput) (view.Published, error) {
+	event := webhook.Published{Event: in.Event, Data: string(in.Data)}
+	optional := func(name string, value *string) string {
+		if value == nil {
+			return ""
+		}
+		if *value == "" {
+			event.Blank = name
+		}
+		return *value
+	}
+	event.OccurredAt, event.Workspace = optional("occurred_at", in.OccurredAt), optional("workspace", in.Workspace)
+	id, err := scope.Publish(ctx, event)
+	return view.Published{ID: id, Event: event.Event}, err
+}

@@ -1,0 +1,41 @@
+package api
+
+import (
+	"github.com/danielgtaylor/huma/v2"
+
+	"gatepost/internal/store"
+)
+
+// page is part of a list.
+type page[T any] struct {
+	Data       []T     `json:"data" nullable:"false" doc:"The items; a filtered page may be short, or empty, before the end"`
+	NextCursor *string `json:"next_cursor" doc:"The cursor of the next page; null at the end"`
+}
+
+func pageOf[S, T any](stored store.Page[S], viewOf func(S) T) page[T] {
+	p := page[T]{Data: make([]T, len(stored.Items))}
+	for i, item := range stored.Items {
+		p.Data[i] = viewOf(item)
+	}
+	if stored.Next != "" {
+		p.NextCursor = &stored.Next
+	}
+	return p
+}
+
+type cursor string
+
+func (cursor) Schema(huma.Registry) *huma.Schema {
+	return &huma.Schema{Type: huma.TypeString, Description: "The next_cursor of the page before"}
+}
+
+type limit int
+
+func (limit) Schema(huma.Registry) *huma.Schema {
+	return &huma.Schema{
+		Type: huma.TypeInteger, Description: "The most items wanted",
+		Minimum: new(1.0), Maximum: new(float64(store.MaxPageSize)), Default: store.DefaultPageSize,
+	}
+}
+
+func paging(c cursor, l limit) store.Paging { return store.Paging{Cursor: string(c), Limit: int(l)} }

@@ -1,0 +1,174 @@
+package api
+
+import (
+	"net/http"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"gatepost/internal/profile"
+	"gatepost/internal/store"
+	"gatepost/internal/webhook"
+)
+
+const (
+	bearerScheme = "bearer"
+	abilityKey   = "x-ability"
+	adminKey     = "x-admin-only"
+	schemaPrefix = "#/components/schemas/"
+
+	tagTokens   = "Tokens"
+	tagOwners   = "Owners"
+	tagWebhooks = "Webhooks"
+	tagEvents   = "Events"
+	tagAudit    = "Audit"
+)
+
+func newDocument(p *profile.Profile) *huma.OpenAPI {
+	return &huma.OpenAPI{
+		OpenAPI: "3.1.0",
+		Info: &huma.Info{
+			Title: "Gatepost admin API", Version: "1",
+			Description: "Manage API tokens, their owners and webhook subscriptions, publish events, and read the audit log.",
+		},
+		Tags: []*huma.Tag{
+			{Name: tagTokens, Description: "Bearer tokens for the app's API and for this one."},
+			{Name: tagOwners, Description: "The app's users, whom tokens act as."},
+			{Name: tagWebhooks, Description: "Subscriptions to events, and what was delivered to them."},
+			{Name: tagEvents, Description: "Publishing for apps that cannot reach Redis."},
+			{Name: tagAudit, Description: "Who changed what, when, and from where."},
+		},
+		Components: &huma.Components{
+			Schemas: huma.NewMapRegistry(schemaPrefix, schemaName),
+			SecuritySchemes: map[string]*huma.SecurityScheme{bearerScheme: {
+				Type: "http", Scheme: "bearer",
+				Description: "Send a token that starts with " + p.TokenPrefix + " as a bearer token. It acts in its own workspace, and needs the ability that the operation names, or *. " +
+					"Except for publishing, its owner needs one of the roles " + strings.Join(p.AdminRoles, ", ") + ".",
+			}},
+		},
+	}
+}
+
+// schemaName turns PageToken into TokenPage.
+func schemaName(t reflect.Type, hint string) string {
+	name := huma.DefaultSchemaNamer(t, hint)
+	if item, ok := strings.CutPrefix(name, "Page"); ok {
+		return item + "Page"
+	}
+	return name
+}
+
+func schemaOf[T any](doc *huma.OpenAPI) *huma.Schema {
+	return doc.Components.Schemas.Schema(reflect.TypeFor[T](), true, "")
+}
+
+func jsonContent(schema *huma.Schema) map[string]*huma.MediaType {
+	return map[string]*huma.MediaType{jsonType: {Schema: schema}}
+}
+
+// describeResponses replaces the errors that huma assumes with the real ones.
+func describeResponses(doc *huma.OpenAPI, op operation, responses map[string]*huma.Response) {
+	delete(responses, "default")
+	success := responses[strconv.Itoa(op.status)]
+	if op.status == http.StatusNoContent {
+		success.Content = nil
+	}
+	if op.alternative != 0 {
+		responses[strconv.Itoa(op.alternative)] = &huma.Response{Description: http.StatusText(op.alternative), Content: success.Content}
+	}
+	fails := func(when bool, status, description string) {
+		if when {
+			responses[status] = &huma.Response{Description: description, Content: jsonContent(schemaOf[problem](doc))}
+		}
+	}
+	fails(true, "400", "The request is ambiguous or malformed")
+	fails(true, "401", "The token is missing, invalid or expired")
+	fails(true, "403", "The token lacks the ability, or its owner the role")
+	fails(strings.Contains(op.path, "{id}") && op.method != http.MethodPut, "404", "The workspace has nothing with this id")
+	fails(op.conflict != "", "409", op.conflict)
+	fails(op.body != nil, "413", "The body is over 1 MiB")
+	fails(true, "422", "A field or parameter is invalid; errors names it")
+	fails(true, "503", "Redis or the secret key is not available")
+	fails(true, "default", "Any other error")
+}
+
+// finishDocument adds what struct tags cannot say, once every operation is routed.
+func finishDocument(doc *huma.OpenAPI, p *profile.Profile) {
+	describeDeliveries(doc, p)
+	schemas := doc.Components.Schemas.Map()
+	for _, unused := range []string{"ErrorModel", "ErrorDetail", "None"} {
+		delete(schemas, unused)
+	}
+	for name, schema := range schemas {
+		if !strings.HasSuffix(name, "Input") {
+			schema.AdditionalProperties = nil // answers may gain fields
+		}
+	}
+	choose := func(list *huma.Schema, names []string) {
+		list.Items.Enum, list.Examples = enum(names), []any{names[:1]}
+	}
+	choose(schemas["TokenInput"].Properties["abilities"], p.AbilityNames())
+	choose(schemas["WebhookInput"].Properties["events"], p.EventNames())
+	schemas["WebhookPatchInput"].Properties["events"].Items.Enum = enum(p.EventNames())
+	schemas["EventInput"].Properties["event"].Examples = []any{slices.Concat(p.Events, []profile.Entry{{Name: "thing.changed"}})[0].Name}
+
+	attempt := schemas["TestResult"].Properties["attempt"]
+	attempt.OneOf, attempt.Ref = []*huma.Schema{{Ref: attempt.Ref}, {Type: "null"}}, ""
+
+	for _, param := range doc.Paths[basePath+"/webhooks/{id}/deliveries"].Get.Parameters {
+		if param.Name == "outcome" {
+			// The copy keeps the list out of huma's validation, so that ops words the error.
+			documented := *param.Schema
+			documented.Enum = enum(append(webhook.Outcomes(), store.AnyFailure))
+			param.Schema = &documented
+		}
+	}
+}
+
+func enum[T ~string](names []T) []any {
+	values := make([]any, len(names))
+	for i, name := range names {
+		values[i] = string(name)
+	}
+	return values
+}
+
+// describeDeliveries documents the request that a receiver gets for each event.
+func describeDeliveries(doc *huma.OpenAPI, p *profile.Profile) {
+	ping := profile.Entry{Name: webhook.TestPing, Description: "Sent by a test, to that subscription alone. Its data holds subscription_id"}
+	doc.Webhooks = map[string]*huma.PathItem{}
+	for _, event := range slices.Concat(p.Events, []profile.Entry{ping}) {
+		doc.Webhooks[event.Name] = &huma.PathItem{Post: &huma.Operation{
+			Summary: event.Name, Description: event.Description,
+			Parameters: []*huma.Param{
+				header("User-Agent", "Always "+p.UserAgent),
+				header(p.HeaderPrefix+"Event", "The event's name"),
+				header(p.HeaderPrefix+"Signature", "The HMAC-SHA256 of the raw body in lower-case hex, keyed by the secret exactly as shown"),
+				header(p.HeaderPrefix+"Delivery", "Stays the same if this event is sent to this subscription again"),
+			},
+			RequestBody: &huma.RequestBody{Required: true, Content: jsonContent(envelopeSchema(event.Name))},
+			Responses: map[string]*huma.Response{
+				"2XX":     {Description: "The delivery succeeded"},
+				"default": {Description: "The delivery failed; redirects are not followed"},
+			},
+		}}
+	}
+}
+
+func header(name, description string) *huma.Param {
+	return &huma.Param{Name: name, In: "header", Required: true, Description: description, Schema: &huma.Schema{Type: huma.TypeString}}
+}
+
+func envelopeSchema(event string) *huma.Schema {
+	return &huma.Schema{
+		Type: huma.TypeObject, Required: []string{"event", "occurred_at", "data"},
+		Properties: map[string]*huma.Schema{
+			"event":       {Type: huma.TypeString, Enum: []any{event}, Description: "The event's name"},
+			"occurred_at": {Type: huma.TypeString, Format: "date-time", Description: "UTC in whole seconds, written with +00:00"},
+			"data":        {Type: huma.TypeObject, Description: "The publisher's bytes, untouched"},
+		},
+	}
+}

@@ -1,0 +1,104 @@
+package api
+
+import (
+	"context"
+	"net/http"
+
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+	"gatepost/internal/view"
+)
+
+const (
+	readWebhooks  = "webhooks:read"
+	writeWebhooks = "webhooks:write"
+)
+
+type webhookFilter struct {
+	Cursor cursor `query:"cursor"`
+	Limit  limit  `query:"limit"`
+}
+
+type webhookInput struct {
+	Name   string   `json:"name" minLength:"1" maxLength:"120" example:"Service desk" doc:"What the subscription is for"`
+	URL    string   `json:"url" maxLength:"500" example:"https://hooks.example.com/assets" doc:"The HTTPS address that deliveries are posted to"`
+	Events []string `json:"events" nullable:"false" minItems:"1" doc:"The events to send; * is all of them, now and later"`
+}
+
+type webhookPatchInput struct {
+	Name   *string   `json:"name,omitempty" minLength:"1" maxLength:"120" example:"Help desk" doc:"A new name"`
+	URL    *string   `json:"url,omitempty" maxLength:"500" doc:"A new address"`
+	Events *[]string `json:"events,omitempty" doc:"Replaces the events. With none, nothing is sent"`
+	Paused *bool     `json:"paused,omitempty" doc:"Pauses or resumes the subscription"`
+}
+
+func (s *server) routeWebhooks() {
+	route(s, operation{
+		id: "listWebhooks", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks", ability: readWebhooks,
+		summary: "List subscriptions", details: "Newest first, without their secrets.",
+	}, listWebhooks)
+	routeWithBody(s, operation{
+		id: "addWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks", ability: writeWebhooks, status: http.StatusCreated,
+		summary: "Add a subscription", details: "It is active at once, and the answer holds its signing secret. A URL that points at a refused address is accepted with a warning.",
+		conflict: "The workspace has as many subscriptions as it may",
+	}, addWebhook)
+	route(s, operation{
+		id: "getWebhook", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks/{id}", ability: readWebhooks, summary: "Get a subscription",
+	}, getWebhook)
+	routeWithBody(s, operation{
+		id: "updateWebhook", tag: tagWebhooks, method: http.MethodPatch, path: "/webhooks/{id}", ability: writeWebhooks,
+		summary: "Change a subscription", details: "A field that is left out keeps its value.",
+	}, updateWebhook)
+	route(s, operation{
+		id: "deleteWebhook", tag: tagWebhooks, method: http.MethodDelete, path: "/webhooks/{id}", ability: writeWebhooks, status: http.StatusNoContent,
+		summary: "Delete a subscription", details: "Its delivery log goes with it.",
+	}, func(ctx context.Context, scope *ops.Scope, p *byID) (none, error) {
+		return none{}, scope.DeleteSubscription(ctx, p.ID)
+	})
+	route(s, operation{
+		id: "pauseWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/pause", ability: writeWebhooks,
+		summary: "Pause a subscription", details: "What is waiting is held. Events published meanwhile are not kept for it.",
+	}, setPaused(true))
+	route(s, operation{
+		id: "resumeWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/resume", ability: writeWebhooks,
+		summary: "Resume a subscription", details: "What was held is sent.",
+	}, setPaused(false))
+	route(s, operation{
+		id: "revealSecret", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/secret", ability: writeWebhooks,
+		summary: "Reveal the secret", details: "Each call is recorded in the audit log.",
+	}, func(ctx context.Context, scope *ops.Scope, p *byID) (view.Secret, error) {
+		secret, err := scope.RevealSecret(ctx, p.ID)
+		return view.Secret{ID: p.ID, Secret: secret}, err
+	})
+}
+
+func listWebhooks(ctx context.Context, scope *ops.Scope, f *webhookFilter) (page[view.Subscription], error) {
+	found, err := scope.Subscriptions(ctx, paging(f.Cursor, f.Limit))
+	return pageOf(found, view.SubscriptionOf), err
+}
+
+func getWebhook(ctx context.Context, scope *ops.Scope, p *byID) (view.Subscription, error) {
+	sub, err := scope.Subscription(ctx, p.ID)
+	return view.SubscriptionOf(sub), err
+}
+
+func addWebhook(ctx context.Context, scope *ops.Scope, _ *none, in webhookInput) (view.SavedSubscription, error) {
+	saved, err := scope.AddSubscription(ctx, ops.SubscriptionInput{Name: &in.Name, URL: &in.URL, Events: &in.Events})
+	return view.SavedSubscriptionOf(store.SubscriptionInfo{Subscription: saved.Subscription}, saved.Secret, saved.Warning), err
+}
+
+func updateWebhook(ctx context.Context, scope *ops.Scope, p *byID, in webhookPatchInput) (view.SavedSubscription, error) {
+	saved, err := scope.EditSubscription(ctx, p.ID, ops.SubscriptionInput{Name: in.Name, URL: in.URL, Events: in.Events, Paused: in.Paused})
+	if err != nil {
+		return view.SavedSubscription{}, err
+	}
+	info, err := scope.Subscription(ctx, p.ID)
+	return view.SavedSubscriptionOf(info, "", saved.Warning), err
+}
+
+func setPaused(paused bool) func(context.Context, *ops.Scope, *byID) (view.Subscription, error) {
+	return func(ctx context.Context, scope *ops.Scope, p *byID) (view.Subscription, error) {
+		saved, err := updateWebhook(ctx, scope, p, webhookPatchInput{Paused: &paused})
+		return saved.Subscription, err
+	}
+}
