@@ -121,8 +121,10 @@ func (d *demo) serve(ctx context.Context) error {
 		if err := d.startGateway(local); err != nil {
 			return err
 		}
-		d.printGuide(records)
-		return errors.Join(r.Run(ctx), caddy.Stop())
+		return errors.Join(d.withAdmin(ctx, logger, func(ctx context.Context, loginLink string) error {
+			d.printGuide(records, loginLink)
+			return r.Run(ctx)
+		}), caddy.Stop())
 	})
 }
 

@@ -2,11 +2,11 @@ package main
 
 // curl prints the status after the body, and goes round any proxy that the
 // environment names.
-const curl = `curl -sS --noproxy '*' -w '-> %{http_code}\n'`
+const curl = `curl -sS --noproxy '*' -w ' -> %{http_code}\n'`
 
 // printGuide prints the requests to try. Every line is a command or a comment,
 // and no comment has a quote, so the whole can be pasted into a shell.
-func (d *demo) printGuide(r records) {
+func (d *demo) printGuide(r records, loginLink string) {
 	base := "http://" + d.gateway.String()
 	d.out.Printf("# Gatepost is running at %s. Paste these into another terminal.\n", base)
 	step := func(expect, token, flags, path string) {
@@ -25,6 +25,7 @@ func (d *demo) printGuide(r records) {
 	step("401: no token", "", "", "/api/v1/hardware")
 	step("403: the token lacks users:read", hardware, "", "/api/v1/users")
 	step("200 and a webhook: the sample app publishes an event, and its delivery shows here", hardware, ` --data '{"user_id":87}'`, assign)
+	d.out.Printf("\n# The admin pages; this link signs you in, once, within 15 minutes:\n#   %s\n", loginLink)
 	d.printNextSteps(r)
 }
 

@@ -12,7 +12,7 @@ import (
 )
 
 func (a *app) ownerCommand() *cobra.Command {
-	cmd := group("owner", "Manage the app's users that hold tokens", a.ownerSet(), a.ownerDeactivate(), a.ownerActivate())
+	cmd := group("owner", "Manage the app's users that hold tokens", a.ownerSet(), a.ownerDeactivate(), a.ownerActivate(), a.ownerLoginLink())
 	for _, byID := range cmd.Commands() {
 		byID.Args, byID.ValidArgsFunction = arguments, firstArgument(a.ownerIDs())
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"os/user"
 	"strconv"
@@ -102,15 +103,19 @@ func splitCommas(values ...string) []string {
 }
 
 func (s *settings) policy() (egress.Policy, error) {
-	policy := egress.Policy{AllowHTTP: s.allowHTTP}
-	for _, entry := range splitCommas(s.allowCIDRs...) {
+	ranges, err := parseRanges("allow_cidr", s.allowCIDRs)
+	return egress.Policy{AllowHTTP: s.allowHTTP, AllowCIDRs: ranges}, err
+}
+
+func parseRanges(name string, values []string) (ranges []netip.Prefix, err error) {
+	for _, entry := range splitCommas(values...) {
 		prefix, err := access.ParseRange(entry)
 		if err != nil {
-			return policy, field.Errorf("allow_cidr", "%v", err)
+			return nil, field.Errorf(name, "%v", err)
 		}
-		policy.AllowCIDRs = append(policy.AllowCIDRs, prefix)
+		ranges = append(ranges, prefix)
 	}
-	return policy, nil
+	return ranges, nil
 }
 
 // action is the body of a command that works in a workspace.

@@ -8,8 +8,12 @@ import (
 
 	"gatepost/internal/access"
 	"gatepost/internal/field"
+	"gatepost/internal/signin"
 	"gatepost/internal/store"
 )
+
+// DefaultAdminAddr is where the admin service listens unless told otherwise.
+const DefaultAdminAddr = "127.0.0.1:9465"
 
 // OwnerInput describes an owner. A new owner needs every field; for one that
 // exists, an empty field keeps its value.
@@ -73,4 +77,16 @@ func (s *Scope) setActive(ctx context.Context, id string, active bool) (store.Ow
 
 func (s *Scope) editOwner(ctx context.Context, id string, create bool, edit func(access.Owner) (access.Owner, error)) (store.OwnerResult, error) {
 	return s.svc.Store.EditOwner(ctx, s.actor, store.OwnerEdit{Workspace: s.workspace, ID: strings.TrimSpace(id), Create: create, Edit: edit, KeepOneOf: s.keepOneOf})
+}
+
+// LoginLink returns a link that signs an admin in to the pages, once. It starts
+// with baseURL, or if that is empty with the address that the admin service
+// last gave for itself, or else with DefaultAdminAddr.
+func (s *Scope) LoginLink(ctx context.Context, id, baseURL string) (string, error) {
+	known, err := s.svc.Store.AdminURL(ctx)
+	if err != nil {
+		return "", err
+	}
+	service := signin.Service{Store: s.svc.Store, Profile: s.svc.Profile}
+	return service.LoginLink(ctx, s.actor, s.workspace, id, cmp.Or(baseURL, known, "http://"+DefaultAdminAddr))
 }

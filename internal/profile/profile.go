@@ -11,6 +11,8 @@ const Everything = "*"
 type Entry struct {
 	Name        string `json:"name"`
 	Description string `json:"description,omitempty"`
+	// Path, for an ability, is one that it can GET. Pages use it in examples.
+	Path string `json:"path,omitempty"`
 }
 
 // Profile describes one app. It must not change once it is in use.

@@ -1,0 +1,69 @@
+package web
+
+import (
+	"html/template"
+	"net/url"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/dustin/go-humanize"
+)
+
+var templateFuncs = template.FuncMap{
+	"asset":   func(name string) string { return assetURLs[name] },
+	"segment": url.PathEscape,
+	"number":  humanize.Comma,
+	"plural":  plural,
+	"date":    func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
+	"moment":  func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05") },
+	"iso":     func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
+	"day":     func(t time.Time) string { return t.UTC().Format(time.DateOnly) },
+	"ago":     ago,
+	"took":    took,
+	"text":    func(b []byte) string { return string(b) },
+	"clip":    clip,
+	"now":     time.Now,
+	"list":    func(items ...string) []string { return items },
+}
+
+func plural(n int64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return humanize.Comma(n) + " " + noun
+}
+
+func ago(t time.Time) string {
+	if time.Since(t).Abs() < time.Minute {
+		return "just now"
+	}
+	return humanize.Time(t)
+}
+
+func took(d time.Duration) string {
+	if d >= time.Second {
+		return humanize.FtoaWithDigits(d.Seconds(), 1) + " s"
+	}
+	return humanize.Comma(max(d.Milliseconds(), 1)) + " ms"
+}
+
+// clip shortens s to about limit bytes.
+func clip(limit int, s string) string {
+	if len(s) <= limit {
+		return s
+	}
+	return strings.ToValidUTF8(s[:limit], "") + "…"
+}
+
+// sentence gives an error's text a capital and a full stop.
+func sentence(s string) string {
+	for _, verb := range []string{"is ", "has ", "must ", "cannot "} {
+		if strings.HasPrefix(s, verb) {
+			s = "this " + s
+		}
+	}
+	first, size := utf8.DecodeRuneInString(s)
+	return string(unicode.ToUpper(first)) + strings.TrimSuffix(s[size:], ".") + "."
+}

@@ -1,0 +1,88 @@
+package web
+
+import (
+	"cmp"
+	"net/url"
+	"strings"
+	"time"
+
+	"gatepost/internal/access"
+	"gatepost/internal/ops"
+	"gatepost/internal/profile"
+)
+
+// tokenForm is the long or the short form that mints a token.
+type tokenForm struct {
+	*form
+	Dates  access.ExpiryDates
+	Owners []ownerOption
+}
+
+func blankTokenForm(v *visit) *form {
+	return newForm("mint", url.Values{
+		"owner_id":   {v.session.Owner.ID},
+		"expires_at": {access.ExpiryDatesAt(time.Now()).Default.Format(time.DateOnly)},
+	})
+}
+
+func newTokenForm(v *visit, f *form) (tokenForm, error) {
+	owners, err := ownerOptions(v, f.values.Get("owner_id"), "")
+	return tokenForm{form: f, Dates: access.ExpiryDatesAt(time.Now()), Owners: owners}, err
+}
+
+func mintToken(v *visit) error {
+	n, err := mint(v, v.r.PostForm["abilities"], v.r.PostFormValue("allowlist"))
+	if err != nil {
+		return renderTokens(v, v.rejected("mint", err))
+	}
+	return v.tell(homePath, n)
+}
+
+func mintReadToken(v *visit) error {
+	n, err := mint(v, readAbilities(v.Ops.Profile), "")
+	if err != nil {
+		return renderSettings(v, v.rejected("mint", err), newForm("subscribe", nil))
+	}
+	return v.tell(settingsPath, n)
+}
+
+func mint(v *visit, abilities []string, allowlist string) (notice, error) {
+	sent := v.r.PostForm
+	in := ops.TokenInput{Name: sent.Get("name"), OwnerID: sent.Get("owner_id"), Abilities: abilities, Allowlist: allowlist}
+	if sent.Has("expires_at") { // the form says that a blank date means never
+		in.Expires = cmp.Or(strings.TrimSpace(sent.Get("expires_at")), access.Never)
+	}
+	minted, err := v.scope.MintToken(v.ctx, in)
+	if err != nil {
+		return notice{}, err
+	}
+	n := notice{
+		Tone: good, Title: "Token minted", Text: "Copy “" + minted.Name + "” now. It is not stored, and cannot be shown again.",
+		Secret: minted.Plaintext, Example: exampleRequest(v, minted),
+	}
+	if minted.ExpiresAt.IsZero() {
+		n.Warning = "This token never expires, which is a SOC 2 and ISO 27001 audit finding."
+	}
+	return n, nil
+}
+
+func exampleRequest(v *visit, t ops.Minted) string {
+	path := "/"
+	for _, ability := range v.Ops.Profile.Abilities {
+		if ability.Path != "" && t.Abilities.Allows(ability.Name) {
+			path = ability.Path
+			break
+		}
+	}
+	return "curl -H 'Authorization: Bearer " + t.Plaintext + "' " + cmp.Or(v.GatewayURL, "https://your-app.example") + path
+}
+
+// readAbilities is what the short form grants.
+func readAbilities(p *profile.Profile) (names []string) {
+	for _, ability := range p.Abilities {
+		if strings.HasSuffix(ability.Name, ":read") {
+			names = append(names, ability.Name)
+		}
+	}
+	return names
+}

@@ -1,0 +1,41 @@
+package web
+
+import (
+	"encoding/json"
+	"errors"
+
+	"gatepost/internal/store"
+)
+
+// ownerOption is one line of the owner picker.
+type ownerOption struct {
+	ID    string `json:"id"`
+	Label string `json:"label"`
+}
+
+// ownerOptions returns the first active owners that match a search, after the
+// one with the given id.
+func ownerOptions(v *visit, firstID, search string) ([]ownerOption, error) {
+	first, err := v.scope.Owner(v.ctx, firstID)
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		return nil, err
+	}
+	found, err := v.scope.Owners(v.ctx, store.OwnerQuery{Search: search})
+	options := []ownerOption{}
+	for i, o := range append([]store.OwnerInfo{first}, found.Items...) {
+		if o.Active && (i == 0 || o.ID != first.ID) {
+			options = append(options, ownerOption{o.ID, o.Name + " · " + o.Email + " · " + o.Role})
+		}
+	}
+	return options, err
+}
+
+// searchOwners answers the picker's script. An exact id comes first.
+func searchOwners(v *visit) error {
+	options, err := ownerOptions(v, v.query("q"), v.query("q"))
+	if err != nil {
+		return err
+	}
+	v.w.Header().Set("Content-Type", "application/json")
+	return json.NewEncoder(v.w).Encode(options)
+}

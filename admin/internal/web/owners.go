@@ -1,0 +1,100 @@
+package web
+
+import (
+	"errors"
+	"net/url"
+
+	"gatepost/internal/field"
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+)
+
+type ownersPage struct {
+	Form   *form
+	Search string
+	Owners []store.OwnerInfo
+	Pager  pager
+}
+
+func showOwners(v *visit) error { return renderOwners(v, newForm("add", nil)) }
+
+func renderOwners(v *visit, f *form) error {
+	found, err := v.scope.Owners(v.ctx, store.OwnerQuery{Paging: v.paging(), Search: v.query("q")})
+	if err != nil {
+		return err
+	}
+	return render(v, f.status, "owners", "Owners", ownersPage{f, v.query("q"), found.Items, v.pager(ownersPath, found.Next)})
+}
+
+func ownerInput(v *visit, id string) ops.OwnerInput {
+	sent := v.r.PostForm
+	return ops.OwnerInput{ID: id, Name: sent.Get("name"), Email: sent.Get("email"), Role: sent.Get("role")}
+}
+
+func addOwner(v *visit) error {
+	added, err := v.scope.AddOwner(v.ctx, ownerInput(v, v.r.PostFormValue("id")))
+	if err != nil {
+		return renderOwners(v, v.rejected("add", besideField("id", err)))
+	}
+	return v.tell(ownersPath, notice{Tone: good, Title: "Owner added", Text: added.Name + " can hold tokens now."})
+}
+
+func showOwnerForm(v *visit) error {
+	o, err := v.scope.Owner(v.ctx, v.id())
+	if err != nil {
+		return err
+	}
+	f := newForm("edit", url.Values{"name": {o.Name}, "email": {o.Email}, "role": {o.Role}})
+	return render(v, f.status, "owner_edit", "Edit owner "+o.ID, f)
+}
+
+func editOwner(v *visit) error {
+	saved, err := v.scope.UpdateOwner(v.ctx, ownerInput(v, v.id()))
+	if errors.Is(err, store.ErrNotFound) {
+		return err
+	}
+	if err != nil {
+		f := v.rejected("edit", besideField("role", err))
+		return render(v, f.status, "owner_edit", "Edit owner "+v.id(), f)
+	}
+	return v.tell(ownersPath, notice{Tone: good, Title: "Owner saved", Text: "The tokens of " + saved.Name + " act with the role " + saved.Role + "."})
+}
+
+// besideField makes a conflict the error of the field that caused it.
+func besideField(name string, err error) error {
+	if errors.Is(err, store.ErrConflict) {
+		return field.Errorf(name, "%s", conflictText(err))
+	}
+	return err
+}
+
+func confirmDeactivate(v *visit) error {
+	o, err := v.scope.Owner(v.ctx, v.id())
+	if err != nil {
+		return err
+	}
+	consequence := "This revokes " + plural(o.Tokens, "token") + " for good. Activating the owner again brings none back."
+	if o.ID == v.session.Owner.ID {
+		consequence += " This is your own account: you will be signed out."
+	}
+	return confirm(v, "Deactivate this owner?", confirmation{
+		Consequence: consequence, Facts: [][2]string{{"Name", o.Name}, {"Email", o.Email}, {"Role", o.Role}},
+		Button: "Deactivate owner", Cancel: ownersPath,
+	})
+}
+
+func deactivateOwner(v *visit) error {
+	o, err := v.scope.DeactivateOwner(v.ctx, v.id())
+	if err != nil {
+		return err
+	}
+	return v.tell(ownersPath, notice{Tone: good, Title: "Owner deactivated", Text: o.Name + " is shut out, with " + plural(int64(o.Revoked), "token") + " revoked."})
+}
+
+func activateOwner(v *visit) error {
+	o, err := v.scope.ActivateOwner(v.ctx, v.id())
+	if err != nil {
+		return err
+	}
+	return v.tell(ownersPath, notice{Tone: good, Title: "Owner activated", Text: o.Name + " can hold new tokens. The old ones stay revoked."})
+}

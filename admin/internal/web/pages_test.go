@@ -1,0 +1,142 @@
+package web
+
+import (
+	"encoding/csv"
+	"fmt"
+	"maps"
+	"net/http"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+	"unicode/utf8"
+
+	"gatepost/internal/access"
+	"gatepost/internal/ids"
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+	"gatepost/internal/webhook"
+)
+
+var plaintext = regexp.MustCompile(`itam_[0-9A-Za-z]{46}`)
+
+func TestMintShowsThePlaintextOnce(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	b := s.admin("acme", "7")
+	b.post(homePath, "name", "Kept <name>", "owner_id", "7", "abilities", "scim", "allowlist", "203.0.113.7/24").
+		expect(t, http.StatusUnprocessableEntity, `value="Kept <name>"`, `value="scim" checked`, "203.0.113.7/24</textarea>", "is ambiguous")
+
+	sent, fields := maps.Clone(b.hidden), []string{"name", "Sync", "owner_id", "7", "abilities", "scim", "expires_at", ""}
+	token := plaintext.FindString(b.post(homePath, fields...).expect(t, http.StatusOK, "Token minted", "audit finding", "/scim/v2/Users").body)
+	if grant := must(s.svc.Store.Lookup(t.Context(), []access.Hash{access.HashToken(token)})).Grants[0]; grant == nil || !grant.Token.ExpiresAt.IsZero() {
+		t.Fatalf("the banner's token is %+v", grant)
+	}
+	refreshed := b.get(homePath)
+	b.hidden = sent
+	resent := b.post(homePath, fields...).expect(t, http.StatusOK, "sent already")
+	if plaintext.MatchString(refreshed.body+resent.body) || must(s.in("acme").CountTokens(t.Context())) != 1 {
+		t.Error("the token was shown again, or another was minted")
+	}
+}
+
+func TestShortFormGrantsOnlyReading(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.admin("acme", "7").post(settingsPath+"/tokens", "name", "Reports", "owner_id", "7", "abilities", "*").expect(t, http.StatusOK, "Token minted")
+	got := must(s.in("acme").Tokens(t.Context(), store.TokenQuery{})).Items[0].Abilities.String()
+	if got != "hardware:read,software:read,users:read,audit:read,webhooks:read" {
+		t.Errorf("granted %s", got)
+	}
+}
+
+func TestOwnersAndTheLastAdmin(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	b := s.admin("acme", "7")
+	b.post(ownersPath+"/7/deactivate").expect(t, http.StatusConflict, "last active admin")
+	b.post(ownersPath+"/7", "role", "staff").expect(t, http.StatusUnprocessableEntity, "last active admin")
+	b.post(ownersPath, "id", "7", "name", "Usurper", "email", "u@example.com", "role", "staff").expect(t, http.StatusUnprocessableEntity, "belongs to Owner 7")
+	b.post(ownersPath, "id", "auth0|8", "name", "Support desk", "email", "desk@example.com", "role", "staff").expect(t, http.StatusOK, "Owner added")
+	b.post(homePath, "name", "Desk", "owner_id", "auth0|8", "abilities", "scim")
+	b.get("/admin/owner-options?q=DESK").expect(t, http.StatusOK, `[{"id":"auth0|8"`)
+	b.get(ownersPath+"/auth0%7C8/deactivate").expect(t, http.StatusOK, "revokes 1 token for good")
+	b.post(ownersPath+"/auth0%7C8/deactivate").expect(t, http.StatusOK, "1 token revoked")
+	b.get("/admin/owner-options?q=DESK").expect(t, http.StatusOK, "[]")
+}
+
+func TestUsersTextStaysText(t *testing.T) {
+	t.Parallel()
+	const markup, name = `"><img src=x onerror=alert(1)>`, `=1+1;@cmd"><img src=x onerror=alert(1)>`
+	s, ctx := newSite(t), t.Context()
+	b, acme, st := s.admin("acme", "7"), s.in("acme"), s.svc.Store
+	must(acme.SetOwner(ctx, ops.OwnerInput{ID: "7", Name: name}))
+	token := must(acme.MintToken(ctx, ops.TokenInput{Name: name, OwnerID: "7", Abilities: []string{"*"}}))
+	sub := must(acme.AddSubscription(ctx, ops.SubscriptionInput{Name: new(name), URL: new("https://example.com/"), Events: &[]string{"*"}}))
+
+	// A relay's part: one attempt with a hostile response, and one entry set aside.
+	must(acme.TestSubscription(ctx, sub.ID))
+	x := store.Exchange{Relay: "r", Version: must(st.AllSubscriptions(ctx)).Version, Slots: 1, Bytes: 1, LogSize: 9}
+	attempt := &webhook.Attempt{At: time.Now(), Outcome: webhook.OutcomeBadStatus, Status: 500, Response: []byte("\xff\xfe</pre>" + markup)}
+	x.Settle = []store.Settlement{store.Attempted(must(st.Exchange(ctx, x)).Claims[0].Name, attempt, store.PaceSteady)}
+	must(st.Exchange(ctx, x))
+	must(st.Publish(ctx, webhook.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}))
+	must(st.HandOver(ctx, x.Version, store.Limits{}, []store.Routed{{Entry: must(st.ReadEvents(ctx, 1, time.Second))[0], Reason: markup}}))
+
+	b.get(subscriptionPath(sub.ID)).expect(t, http.StatusOK, "\uFFFD</pre>"+markup)
+	for _, path := range []string{
+		homePath, homePath + "/" + token.ID + "/revoke", settingsPath, subscriptionPath(sub.ID), subscriptionPath(sub.ID) + "/edit",
+		ownersPath, ownersPath + "/7", "/admin/audit", "/admin/set-aside",
+	} {
+		if got := b.get(path).expect(t, http.StatusOK, markup); strings.Contains(got.body, "<img src=x") || !utf8.ValidString(got.body) {
+			t.Errorf("%s has markup or broken text", path)
+		}
+	}
+	rows := must(csv.NewReader(strings.NewReader(b.get("/admin/audit/export?format=csv&action=token").body)).ReadAll())
+	if len(rows) != 2 || !strings.HasPrefix(rows[1][7], `'=1+1;'@cmd">`) {
+		t.Errorf("exported %q", rows)
+	}
+}
+
+func TestAuditExportHasEveryPage(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	b := s.admin("acme", "7")
+	seedTokens(s, store.MaxPageSize+100)
+	today := time.Now().UTC()
+	for query, want := range map[string]int{
+		"until=" + today.Add(time.Hour).Format(time.DateOnly):   store.MaxPageSize + 100,
+		"since=" + today.AddDate(0, 0, 2).Format(time.DateOnly): 0,
+	} {
+		if got := strings.Count(b.get("/admin/audit/export?format=jsonl&action=token.minted&"+query).body, "}\n"); got != want {
+			t.Errorf("%s: %d lines, want %d", query, got, want)
+		}
+	}
+}
+
+func seedTokens(s *site, n int) {
+	for range n / 100 {
+		batch := make([]access.Token, 100)
+		for i := range batch {
+			id := ids.New(access.TokenIDPrefix)
+			batch[i] = access.Token{ID: id, Hash: access.HashToken(id), Workspace: "acme", Name: "Token " + id, OwnerID: "7", Abilities: []string{"scim"}}
+		}
+		must(0, s.svc.Store.AddTokens(s.tb.Context(), store.Actor{Name: "seed"}, batch...))
+	}
+}
+
+func BenchmarkTokensPage(b *testing.B) {
+	for _, tokens := range []int{1000, 100_000} {
+		s := newSite(b)
+		admin := s.admin("acme", "7")
+		seedTokens(s, tokens)
+		for name, path := range map[string]string{"list": homePath, "search-miss": homePath + "?q=nothing"} {
+			b.Run(fmt.Sprintf("%s/tokens=%d", name, tokens), func(b *testing.B) {
+				b.ReportAllocs()
+				for b.Loop() {
+					admin.get(path).expect(b, http.StatusOK)
+				}
+			})
+		}
+	}
+}

@@ -1,0 +1,57 @@
+package web
+
+import (
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+)
+
+type settingsPage struct {
+	Token         tokenForm
+	ReadAbilities []string
+	Subscribe     *form
+	Subscriptions []store.SubscriptionInfo
+	Pager         pager
+}
+
+func showSettings(v *visit) error {
+	return renderSettings(v, blankTokenForm(v), newForm("subscribe", nil))
+}
+
+func renderSettings(v *visit, token, subscription *form) (err error) {
+	p := settingsPage{Subscribe: subscription, ReadAbilities: readAbilities(v.Ops.Profile)}
+	if p.Token, err = newTokenForm(v, token); err != nil {
+		return err
+	}
+	found, err := v.scope.Subscriptions(v.ctx, v.paging())
+	if err != nil {
+		return err
+	}
+	p.Subscriptions, p.Pager = found.Items, v.pager(settingsPath, found.Next)
+	return render(v, max(token.status, subscription.status), "settings", "API & webhooks", p)
+}
+
+func subscribe(v *visit) error {
+	saved, err := v.scope.AddSubscription(v.ctx, subscriptionInput(v))
+	if err != nil {
+		return renderSettings(v, blankTokenForm(v), v.rejected("subscribe", err))
+	}
+	return v.tell(settingsPath, notice{
+		Tone: good, Title: "Subscribed", Text: "“" + saved.Name + "” is active. Its receiver checks signatures with this secret.",
+		Secret: saved.Secret, Warning: warning(saved),
+	})
+}
+
+func subscriptionInput(v *visit) ops.SubscriptionInput {
+	sent := v.r.PostForm
+	return ops.SubscriptionInput{Name: new(sent.Get("name")), URL: new(sent.Get("url")), Events: new(sent["events"])}
+}
+
+func warning(saved ops.SavedSubscription) string {
+	switch {
+	case saved.Warning != "":
+		return sentence(saved.Warning)
+	case len(saved.Events) == 0:
+		return "It has no events now, and is sent nothing."
+	}
+	return ""
+}

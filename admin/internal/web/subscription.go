@@ -1,0 +1,74 @@
+package web
+
+import (
+	"net/http"
+	"slices"
+	"time"
+
+	"gatepost/internal/store"
+	"gatepost/internal/webhook"
+)
+
+type subscriptionPage struct {
+	Subscription *store.SubscriptionInfo
+	Chart        chart
+	Query        store.AttemptQuery
+	Outcomes     []webhook.Outcome
+	Attempts     []store.LoggedAttempt
+	Pager        pager
+}
+
+func subscriptionPath(id string) string { return "/admin/webhooks/" + id }
+
+func showSubscription(v *visit) error {
+	sub, err := v.scope.Subscription(v.ctx, v.id())
+	if err != nil {
+		return err
+	}
+	query := store.AttemptQuery{Paging: v.paging(), Outcome: webhook.Outcome(v.query("outcome")), Event: v.query("event")}
+	found, err := v.scope.Attempts(v.ctx, sub.ID, query)
+	if err != nil {
+		return err
+	}
+	recent, err := v.scope.Attempts(v.ctx, sub.ID, store.AttemptQuery{Paging: store.Paging{Limit: chartBars}})
+	if err != nil {
+		return err
+	}
+	return render(v, http.StatusOK, "subscription", sub.Name, subscriptionPage{
+		Subscription: &sub, Chart: chartOf(recent.Items), Query: query, Outcomes: webhook.Outcomes(),
+		Attempts: found.Items, Pager: v.pager(subscriptionPath(sub.ID), found.Next),
+	})
+}
+
+// The chart is chartBars bars in a box of 10 units a bar by chartHeight.
+const chartBars, chartHeight, shortestBar = 60, 60, 12
+
+// chart has a bar for each recent attempt, the newest on the right. Its height
+// shows how long the attempt took.
+type chart struct {
+	Bars              []bar
+	Succeeded, Failed int64
+	Since             time.Time
+	Slowest           time.Duration
+}
+
+type bar struct {
+	X, Y, Height int
+	Attempt      *store.LoggedAttempt
+}
+
+func chartOf(newestFirst []store.LoggedAttempt) (c chart) {
+	for _, a := range newestFirst {
+		c.Slowest, c.Since = max(c.Slowest, a.Duration, time.Millisecond), a.At
+		if a.Outcome == webhook.OutcomeSuccess {
+			c.Succeeded++
+		} else {
+			c.Failed++
+		}
+	}
+	for i := range slices.Backward(newestFirst) {
+		height := shortestBar + int((chartHeight-shortestBar)*newestFirst[i].Duration/c.Slowest)
+		c.Bars = append(c.Bars, bar{X: 10 * len(c.Bars), Y: chartHeight - height, Height: height, Attempt: &newestFirst[i]})
+	}
+	return c
+}

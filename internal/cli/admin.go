@@ -1,0 +1,93 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+
+	"github.com/spf13/cobra"
+
+	"gatepost/admin"
+	"gatepost/internal/httpserve"
+	"gatepost/internal/ops"
+)
+
+func (a *app) adminCommand() *cobra.Command {
+	var service serviceFlags
+	var config admin.Config
+	var proxies []string
+	cmd := &cobra.Command{
+		Use: "admin", Short: "Serve the admin pages and the JSON API", Args: arguments,
+		Long: `Serve the admin pages and the JSON API of every workspace.
+There is no default password: "gatepost owner login-link ID" lets the first admin in.`,
+		Example: `  gatepost admin
+  gatepost admin --public-url https://gatepost.example.com --trusted-proxies 127.0.0.1`,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if config.TrustedProxies, err = parseRanges("trusted_proxies", proxies); err != nil {
+				return err
+			}
+			return a.runAdmin(cmd.Context(), &service, config)
+		},
+	}
+	service.add(cmd, ops.DefaultAdminAddr, "the pages, the API and the probes")
+	flags := cmd.Flags()
+	flags.StringVar(&config.PublicURL, "public-url", "", "the `URL` at which browsers reach this service (default: that of --listen)")
+	flags.StringVar(&config.GatewayURL, "gateway-url", "", "the `URL` of the guarded API, for the examples in pages")
+	flags.StringArrayVar(&proxies, "trusted-proxies", nil, "believe the forwarded address from this `range`; repeats or takes commas")
+	asSettings(flags, "public-url", "gateway-url", "trusted-proxies")
+	return cmd
+}
+
+func (a *app) runAdmin(ctx context.Context, service *serviceFlags, config admin.Config) error {
+	policy, err := a.policy()
+	if err != nil {
+		return err
+	}
+	if config.Logger, err = service.logger(a); err != nil {
+		return err
+	}
+	listener, err := service.listener()
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	config.RedisURL, config.Prefix, config.SecretKey, config.Workspace = a.redis.URL, a.redis.Prefix, a.secretKey, a.workspace
+	config.AllowCIDRs, config.AllowHTTP = policy.AllowCIDRs, policy.AllowHTTP
+	config.PublicURL = cmp.Or(config.PublicURL, localURL(listener.Addr()))
+	s, err := admin.New(config)
+	if err != nil {
+		return err
+	}
+	config.Logger.Info("serving the admin pages and API", "address", listener.Addr().String(), "url", config.PublicURL, "version", version())
+	return errors.Join(httpserve.While(ctx, listener, s.Handler(), config.Logger, s.Run), s.Close())
+}
+
+// localURL is how a browser on this machine reaches a listener.
+func localURL(addr net.Addr) string {
+	if at, err := netip.ParseAddrPort(addr.String()); err == nil && at.Addr().IsUnspecified() {
+		return "http://" + netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), at.Port()).String()
+	}
+	return "http://" + addr.String()
+}
+
+func (a *app) ownerLoginLink() *cobra.Command {
+	var publicURL string
+	cmd := &cobra.Command{
+		Use: "login-link ID", Short: "Print a link that signs an admin in, once, within 15 minutes",
+		Long: `Print a link that signs an admin in to the admin pages, once, within 15 minutes.
+It is how the first admin gets in, and how a password is reset.`,
+		Example: `  gatepost owner login-link 7`,
+		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
+			link, err := scope.LoginLink(ctx, args[0], publicURL)
+			if err != nil {
+				return err
+			}
+			return a.answer(map[string]string{"url": link}, "%s", link)
+		}),
+	}
+	cmd.Flags().StringVar(&publicURL, "public-url", "", "the admin service's `URL` (default: the one that it last started with)")
+	asSettings(cmd.Flags(), "public-url")
+	return cmd
+}
