@@ -91,6 +91,7 @@ func (d *dispatcher) drain(ctx context.Context) error {
 	defer d.contact.Store(nil)
 	ctx, cancel := context.WithTimeout(ctx, drainTimeout)
 	defer cancel()
+	d.log.Info("relay stopping", "attempts_in_flight", len(d.held))
 	for len(d.held) > 0 {
 		if ctx.Err() != nil {
 			return fmt.Errorf("%d finished attempts could not be logged in Redis; another relay will repeat them", len(d.held))

@@ -27,7 +27,7 @@ func (s *Store) AddSubscription(ctx context.Context, actor Actor, sub webhook.Su
 			return fmt.Errorf("%w: workspace %s has reached the limit of %d subscriptions; delete one first", ErrConflict, sub.Workspace, MaxSubscriptions)
 		}
 		c.putSubscription(ctx, &sub)
-		c.audit(ctx, sub.Workspace, WebhookCreated, sub.ID, fmt.Sprintf("%s; %s; %s", sub.Name, origin(sub.URL), strings.Join(sub.Events, ",")))
+		c.audit(ctx, sub.Workspace, WebhookCreated, sub.ID, fmt.Sprintf("%s; %s; %s", sub.Name, origin(sub.URL), strings.Join(sub.Events, ", ")))
 		return nil
 	})
 }
@@ -114,7 +114,7 @@ func describeSubscriptionEdit(old, updated *webhook.Subscription) (Action, strin
 	if changed := differences(
 		[3]string{"name", old.Name, updated.Name},
 		[3]string{"url", origin(old.URL), newURL},
-		[3]string{"events", strings.Join(old.Events, ","), strings.Join(updated.Events, ",")},
+		[3]string{"events", strings.Join(old.Events, ", "), strings.Join(updated.Events, ", ")},
 	); changed != "" {
 		detail += "; " + changed
 	}

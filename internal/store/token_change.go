@@ -120,13 +120,13 @@ func expiryDay(t *access.Token) string {
 }
 
 func describeToken(t *access.Token) string {
-	detail := fmt.Sprintf("%s; owner %s; %s; expires %s", t.Name, t.OwnerID, t.Abilities, expiryDay(t))
+	detail := fmt.Sprintf("%s; owner %s; %s; expires %s", t.Name, t.OwnerID, strings.Join(t.Abilities, ", "), expiryDay(t))
 	const spelledOut = 20
 	switch n := len(t.Allowlist); {
 	case n > spelledOut:
 		detail += "; from " + strconv.Itoa(n) + " ranges"
 	case n > 0:
-		detail += "; from " + strings.Join(t.Allowlist.Strings(), ",")
+		detail += "; from " + strings.Join(t.Allowlist.Strings(), ", ")
 	}
 	return detail
 }
