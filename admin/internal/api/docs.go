@@ -91,9 +91,8 @@ func renderDocs(doc *huma.OpenAPI) []byte {
 
 func taggedOperations(doc *huma.OpenAPI, tag string) (found []docsOperation) {
 	for _, path := range slices.Sorted(maps.Keys(doc.Paths)) {
-		item := doc.Paths[path]
-		for _, op := range []*huma.Operation{item.Get, item.Post, item.Put, item.Patch, item.Delete} {
-			if op != nil && slices.Contains(op.Tags, tag) {
+		for _, op := range operationsOf(doc.Paths[path]) {
+			if slices.Contains(op.Tags, tag) {
 				found = append(found, docsOperationOf(doc, op))
 			}
 		}

@@ -80,7 +80,13 @@ func route[P, R any](s *server, op operation, handle func(context.Context, *ops.
 		}
 		return &reply[R]{op.status, result}, nil
 	})
-	describeResponses(s.api.OpenAPI(), op, spec.Responses)
+	doc := s.api.OpenAPI()
+	describeResponses(doc, op, spec.Responses)
+	for _, documented := range operationsOf(doc.Paths[spec.Path]) {
+		if documented.OperationID == op.id {
+			documented.RequestBody = op.body // only now, or huma would read the body itself
+		}
+	}
 	s.methods[spec.Path] = append(s.methods[spec.Path], op.method)
 }
 
@@ -103,7 +109,7 @@ func (s *server) describe(op operation) huma.Operation {
 	}
 	return huma.Operation{
 		OperationID: op.id, Tags: []string{op.tag}, Method: op.method, Path: basePath + op.path,
-		Summary: op.summary, Description: op.details, DefaultStatus: op.status, RequestBody: op.body,
+		Summary: op.summary, Description: op.details, DefaultStatus: op.status,
 		Responses:   map[string]*huma.Response{strconv.Itoa(op.status): {}},
 		Security:    []map[string][]string{{bearerScheme: {op.ability}}},
 		Extensions:  map[string]any{abilityKey: op.ability, adminKey: !op.anyRole},

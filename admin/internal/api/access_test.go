@@ -1,0 +1,150 @@
+package api
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/getkin/kin-openapi/openapi3"
+
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+	"gatepost/internal/view"
+)
+
+// wantAbility states the policy apart from the code that declares it.
+func wantAbility(method, resource string) string {
+	pair := map[string][2]string{
+		"tokens": {"*", "*"}, "owners": {"users:read", "users:write"}, "webhooks": {"webhooks:read", "webhooks:write"},
+		"events": {"", "events:write"}, "audit": {"audit:read", ""},
+	}[resource]
+	if method == http.MethodGet {
+		return pair[0]
+	}
+	return pair[1]
+}
+
+// exampleBody returns the body that the reference page shows.
+func exampleBody(op *openapi3.Operation) string {
+	if op.RequestBody == nil {
+		return ""
+	}
+	body := map[string]any{}
+	for name, property := range op.RequestBody.Value.Content[jsonType].Schema.Value.Properties {
+		if examples := property.Value.Examples; len(examples) > 0 {
+			body[name] = examples[0]
+		}
+	}
+	if body["owner_id"] != nil {
+		body["owner_id"] = "1"
+	}
+	return string(must(json.Marshal(body)))
+}
+
+func TestEveryRouteAsEveryone(t *testing.T) {
+	t.Parallel()
+	for path, item := range newFixture(t).doc.Paths.Map() {
+		for method, op := range item.Operations() {
+			t.Run(op.OperationID, func(t *testing.T) {
+				t.Parallel()
+				tryAsEveryone(t, method, strings.TrimPrefix(path, basePath), op)
+			})
+		}
+	}
+}
+
+func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
+	t.Helper()
+	f := newFixture(t)
+	resource, sub := strings.Split(path, "/")[1], f.subscribe()
+	ability, employee := wantAbility(method, resource), f.mint(f.acme, "2", "*")
+	if op.Extensions[abilityKey] != ability {
+		t.Fatalf("the documented ability is %v, want %q", op.Extensions[abilityKey], ability)
+	}
+	id := map[string]string{"tokens": employee.ID, "owners": "2", "webhooks": sub.ID}[resource]
+	line, body := method+" "+strings.Replace(path, "{id}", id, 1), exampleBody(op)
+	others := slices.DeleteFunc(f.svc.Profile.AbilityNames(), func(a string) bool { return a == ability || a == "*" })
+	unable, able := f.mint(f.acme, "1", others...), f.mint(f.acme, "1", ability)
+	outsider := f.mint(f.workspace("globex", "1"), "1", "*")
+	forged := []string{"X-Itam-Workspace", "acme", "X-Itam-Owner-Id", "1", "X-Itam-Owner-Role", "admin", "X-Itam-Abilities", "*", "X-Forwarded-Host", "acme.example.com"}
+	before := must(f.acme.Audit(t.Context(), store.AuditQuery{}))
+
+	refused := func(token string, status int, message string) {
+		t.Helper()
+		if got := decode[problem](f.do(token, line, body, status, forged...)).Message; !strings.HasPrefix(got, message) {
+			t.Errorf("the message is %q, want %q", got, message)
+		}
+	}
+	refused("", http.StatusUnauthorized, "Missing bearer token")
+	refused("itam_unknown", http.StatusUnauthorized, "Invalid or expired token")
+	refused(unable.Plaintext, http.StatusForbidden, "Token lacks ability: "+ability)
+	if resource == "events" {
+		f.do(employee.Plaintext, line, body, http.StatusAccepted)
+	} else {
+		refused(employee.Plaintext, http.StatusForbidden, "Token's owner lacks an admin role")
+	}
+
+	status := anyStatus
+	if strings.Contains(path, "{id}") && method != http.MethodPut {
+		status = http.StatusNotFound
+	}
+	if seen := f.do(outsider.Plaintext, line, body, status, forged...).Body.String(); strings.Contains(seen, "acme") {
+		t.Errorf("another workspace sees %s", seen)
+	}
+	if after := must(f.acme.Audit(t.Context(), store.AuditQuery{})); !reflect.DeepEqual(before, after) {
+		t.Errorf("the workspace changed: %+v", after.Items[0])
+	}
+
+	w := f.do(able.Plaintext, line, body, anyStatus)
+	if w.Code/100 != 2 {
+		t.Errorf("with the ability: %d %s", w.Code, w.Body)
+	}
+	if shown := strings.Contains(w.Body.String(), "whsec_"); shown != (op.OperationID == "addWebhook" || op.OperationID == "revealSecret") {
+		t.Errorf("secret shown: %v in %s", shown, w.Body)
+	}
+}
+
+func TestAnOperationNeedsAnAbility(t *testing.T) {
+	t.Parallel()
+	defer func() {
+		if message, _ := recover().(string); !strings.Contains(message, "declares no ability") {
+			t.Errorf("got the panic %q", message)
+		}
+	}()
+	route(&server{}, operation{id: "open", method: http.MethodGet, path: "/open"}, getOwner)
+}
+
+func TestGatewayRefusals(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	for _, line := range []string{"GET /webhooks/../tokens", "GET //tokens", "GET /owners/a%2Fb", "POST /tokens?_method=DELETE"} {
+		f.admin(line, "", http.StatusBadRequest)
+	}
+	for allowlist, status := range map[string]int{clientIP: http.StatusOK, "198.51.100.0/24": http.StatusUnauthorized} {
+		token := must(f.acme.MintToken(t.Context(), ops.TokenInput{Name: "Fenced", OwnerID: "1", Abilities: []string{"*"}, Allowlist: allowlist}))
+		f.do(token.Plaintext, "GET /audit", "", status, "X-Forwarded-For", "198.51.100.1")
+	}
+	body := strings.NewReader("{}")
+	if w := f.send(httptest.NewRequestWithContext(t.Context(), http.MethodPost, basePath+"/tokens", body)); w.Code != http.StatusUnauthorized || body.Len() != 2 {
+		t.Errorf("got %d with %d bytes unread", w.Code, body.Len())
+	}
+}
+
+func TestRolesApplyAtOnceAndAnAdminRemains(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t)
+	f.admin("PATCH /owners/1", `{"role":"employee"}`, http.StatusConflict)
+	f.admin("POST /owners/1/deactivate", "", http.StatusConflict)
+	f.admin("POST /owners", `{"id":2,"name":"N","email":"n@example.com","role":"admin"}`, http.StatusConflict)
+	f.admin("PUT /owners/3", `{"name":"N","email":"n@example.com","role":"admin"}`, http.StatusCreated)
+	entries := decode[page[view.AuditEntry]](f.admin("GET /audit?action=owner&target=3&actor=owner:1&since=2020-01-01T00:00:00Z", "", http.StatusOK)).Data
+	if len(entries) != 1 || entries[0].Actor != "owner:1 token:"+f.root.ID || entries[0].Address != clientIP {
+		t.Errorf("the audit log has %+v", entries)
+	}
+	f.admin("PATCH /owners/1", `{"role":"employee"}`, http.StatusOK)
+	f.admin("GET /owners", "", http.StatusForbidden)
+}
