@@ -27,10 +27,17 @@ func ShippedCaddyfile(tb testenv.TB) string {
 	return string(text)
 }
 
-// Gateway starts a gateway on the shipped Caddyfile, in front of upstream.
+// Gateway starts a gateway on the shipped Caddyfile, in front of upstream. It
+// has no admin service.
 func (s *Stack) Gateway(upstream string) *Gateway {
 	s.tb.Helper()
 	return s.GatewayOn(ShippedCaddyfile(s.tb), upstream)
+}
+
+// GatewayWithAdmin is [Stack.Gateway] with the URL of an admin service.
+func (s *Stack) GatewayWithAdmin(upstream, admin string) *Gateway {
+	s.tb.Helper()
+	return s.launchGateway(ShippedCaddyfile(s.tb), upstream, admin).listening()
 }
 
 // GatewayOn starts a gateway on the given Caddyfile, which takes its site
@@ -38,7 +45,11 @@ func (s *Stack) Gateway(upstream string) *Gateway {
 // The site is plain HTTP and answers to any host name.
 func (s *Stack) GatewayOn(caddyfile, upstream string) *Gateway {
 	s.tb.Helper()
-	g := s.LaunchGateway(caddyfile, upstream)
+	return s.LaunchGateway(caddyfile, upstream).listening()
+}
+
+func (g *Gateway) listening() *Gateway {
+	g.tb.Helper()
 	g.Await("the gateway to listen", func() bool { return testenv.Listening(g.Addr) })
 	return g
 }
@@ -46,6 +57,12 @@ func (s *Stack) GatewayOn(caddyfile, upstream string) *Gateway {
 // LaunchGateway is [Stack.GatewayOn] without the wait, for a configuration
 // that may not load.
 func (s *Stack) LaunchGateway(caddyfile, upstream string) *Gateway {
+	s.tb.Helper()
+	// A free port keeps tests away from a real service on the default one.
+	return s.launchGateway(caddyfile, upstream, testenv.FreeAddr(s.tb))
+}
+
+func (s *Stack) launchGateway(caddyfile, upstream, admin string) *Gateway {
 	s.tb.Helper()
 	dir := s.tb.TempDir()
 	config := filepath.Join(dir, "Caddyfile")
@@ -57,6 +74,7 @@ func (s *Stack) LaunchGateway(caddyfile, upstream string) *Gateway {
 	g.Process = s.With(
 		"GATEPOST_SITE=http://:"+port,
 		"GATEPOST_UPSTREAM="+upstream,
+		"GATEPOST_ADMIN_UPSTREAM="+admin,
 		"GATEPOST_SECRET_KEY", // A gateway has no use for it.
 		"CADDY_ADMIN="+g.AdminAddr,
 		"XDG_CONFIG_HOME="+dir,
