@@ -39,7 +39,7 @@ type dispatcher struct {
 	woken    chan struct{}
 	results  chan store.Settlement
 	attempts sync.WaitGroup
-	contact  atomic.Pointer[time.Time]
+	contact  atomic.Pointer[contact]
 
 	round uint64
 	// held has the size of each claim that the store does not know to be settled.
@@ -63,13 +63,21 @@ func (d *dispatcher) wake() {
 	}
 }
 
-// inContactFor is how long exchanges have worked without a break; zero if the
-// last one failed.
+// contact is a run of exchanges without a failure or a long gap.
+type contact struct{ first, last time.Time }
+
+// inContactFor is zero if the last exchange failed or was long ago, as it is
+// when the process was frozen.
 func (d *dispatcher) inContactFor() time.Duration {
-	if since := d.contact.Load(); since != nil {
-		return max(time.Since(*since), 1)
+	if c := d.contact.Load(); c != nil && time.Since(c.last) < store.DeadAfter/3 {
+		return max(time.Since(c.first), 1)
 	}
 	return 0
+}
+
+func (d *dispatcher) noteContact() {
+	now := time.Now()
+	d.contact.Store(&contact{first: now.Add(-d.inContactFor()), last: now})
 }
 
 func (d *dispatcher) run(ctx context.Context) error {
@@ -133,9 +141,7 @@ func (d *dispatcher) pass(ctx context.Context, claim bool) (time.Duration, error
 		d.contact.Store(nil)
 		return 0, err
 	}
-	if d.contact.Load() == nil {
-		d.contact.Store(new(time.Now()))
-	}
+	d.noteContact()
 	d.forget(len(request.Settle))
 	for _, c := range reply.Claims {
 		d.start(ctx, snapshot.byID[c.Delivery.SubscriptionID], c)

@@ -32,7 +32,10 @@ func (a *app) report(cmd *cobra.Command, err error) {
 		}
 		a.note("gatepost: %s", a.redact(lines[i]))
 	}
-	if errors.Is(err, store.ErrUnavailable) {
+	switch {
+	case errors.Is(err, store.ErrFull):
+		a.note("Raise Redis's maxmemory, or delete a subscription with a large backlog. Revoking still works.")
+	case errors.Is(err, store.ErrUnavailable):
 		a.note("Check that Redis is running and that --redis-url or GATEPOST_REDIS_URL names it.")
 	}
 }

@@ -28,12 +28,11 @@ func (s *Scope) TestSubscription(ctx context.Context, id string) (webhook.Delive
 // AwaitAttempt waits until a delivery that was just queued has been attempted,
 // or ctx ends. It gives up with ErrNoRelay when there is nobody to wait for.
 func (s *Scope) AwaitAttempt(ctx context.Context, d webhook.Delivery) (store.LoggedAttempt, error) {
-	// Redis stamps the log by its own clock, which may be behind ours.
-	q := store.AttemptQuery{DeliveryID: d.ID, Paging: store.Paging{Limit: 1}, Period: store.Period{Since: time.Now().Add(-time.Minute)}}
+	q := store.AttemptQuery{DeliveryID: d.ID, Paging: store.Paging{Limit: 1}}
 	poll := time.NewTicker(100 * time.Millisecond)
 	defer poll.Stop()
 	for {
-		page, err := s.Attempts(ctx, d.SubscriptionID, q)
+		page, err := s.attemptsSince(ctx, d, &q)
 		if len(page.Items) > 0 {
 			return page.Items[0], nil
 		}
@@ -49,6 +48,21 @@ func (s *Scope) AwaitAttempt(ctx context.Context, d webhook.Delivery) (store.Log
 		case <-poll.C:
 		}
 	}
+}
+
+// attemptsSince reads what was logged since the delivery was queued or, on later
+// calls, since the call before, so that a busy log is read only once.
+func (s *Scope) attemptsSince(ctx context.Context, d webhook.Delivery, q *store.AttemptQuery) (page store.Page[store.LoggedAttempt], err error) {
+	now, err := s.svc.Store.Now(ctx)
+	if err != nil {
+		return page, err
+	}
+	if q.Since.IsZero() {
+		q.Since = now.Add(-time.Since(d.PublishedAt) - time.Millisecond)
+	}
+	page, err = s.Attempts(ctx, d.SubscriptionID, *q)
+	q.Since = now
+	return page, err
 }
 
 // Attempts lists a subscription's delivery log, newest first.

@@ -21,6 +21,8 @@ const leaseMargin = 25 * time.Millisecond
 
 const maxChangeTries = 50
 
+var commitScript = script("commit")
+
 // change collects the writes of one transaction while its plan reads.
 type change struct {
 	*Store
@@ -30,6 +32,8 @@ type change struct {
 	write redis.Pipeliner
 	// restricts is set by a change that can take access away.
 	restricts bool
+	// frees is set by a change that gives memory back.
+	frees bool
 	// audited holds the workspaces that have an audit entry in this change.
 	audited map[string]bool
 }
@@ -71,7 +75,11 @@ func (s *Store) apply(ctx context.Context, actor Actor, watch []string, plan fun
 func outwaitLeases() { time.Sleep(Lease + leaseMargin) }
 
 func (c *change) run(ctx context.Context, plan func(*change) error) error {
-	if err := c.checkFormat(ctx, c.read); err != nil {
+	marks, err := c.getAll(ctx, c.read, []string{c.key.format(), c.key.revision()})
+	if err != nil {
+		return err
+	}
+	if err := formatError(marks[0]); err != nil {
 		return err
 	}
 	if err := plan(c); err != nil {
@@ -89,18 +97,38 @@ func (c *change) run(ctx context.Context, plan func(*change) error) error {
 	} else {
 		c.write.SetNX(ctx, c.key.generation(), cryptorand.Text(), 0)
 	}
-	return c.commit(ctx)
+	c.write.Set(ctx, c.key.revision(), cryptorand.Text(), 0)
+	return c.commit(ctx, marks[1])
 }
 
-func (c *change) commit(ctx context.Context) error {
+func (c *change) commit(ctx context.Context, revision string) error {
 	cmds, err := c.write.Exec(ctx)
-	// EXECABORT hides the cause, such as OOM, which the refused command has.
+	// EXECABORT hides the cause, which the refused command has.
 	for _, cmd := range cmds {
 		if cause := cmd.Err(); cause != nil && !redis.HasErrorPrefix(cause, "EXECABORT") {
-			return c.failure(cause)
+			err = cause
+			break
 		}
 	}
+	if redis.IsOOMError(err) && (c.restricts || c.frees) {
+		err = c.commitWhenFull(ctx, revision, cmds)
+	}
 	return c.failure(err)
+}
+
+// commitWhenFull keeps a full Redis from standing in the way of a revoke. The
+// refused transaction took its WATCH with it, so the script checks instead that
+// no change at all has been made since this one was planned.
+func (c *change) commitWhenFull(ctx context.Context, revision string, cmds []redis.Cmder) error {
+	args := arguments{revision}
+	for _, cmd := range cmds {
+		args = append(append(args, len(cmd.Args())), cmd.Args()...)
+	}
+	committed, err := commitScript.Run(ctx, c.read, []string{c.key.revision()}, args...).Bool()
+	if err == nil && !committed {
+		return redis.TxFailedErr
+	}
+	return err
 }
 
 // watch adds keys whose names the plan learned by reading.

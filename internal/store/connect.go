@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"strings"
 	"sync"
 	"time"
 
@@ -27,7 +28,7 @@ func connect(rawURL string) (redis.UniversalClient, string, error) {
 	quietClient()
 	opts, err := redis.ParseURL(rawURL)
 	if err != nil {
-		return nil, "", urlError(err)
+		return nil, "", urlError(rawURL, err)
 	}
 	opts.Protocol = 2
 	opts.DisableIdentity = true
@@ -40,10 +41,10 @@ func connect(rawURL string) (redis.UniversalClient, string, error) {
 	return redis.NewClient(opts), opts.Addr, nil
 }
 
-// urlError leaves out net/url's message, which quotes the password.
-func urlError(err error) error {
+// urlError leaves out the parser's message where it could quote a password.
+func urlError(rawURL string, err error) error {
 	const form = "the Redis URL must look like redis://user:password@host:6379/0"
-	if _, ok := errors.AsType[*url.Error](err); ok {
+	if _, unparsed := errors.AsType[*url.Error](err); unparsed || strings.Contains(rawURL, "@") {
 		return errors.New(form + ", with special characters in the password percent-encoded")
 	}
 	return fmt.Errorf("%s: %w", form, err)

@@ -179,7 +179,7 @@ func TestDeleteLeavesNoKey(t *testing.T) {
 	check(q.DeleteSubscription(t.Context(), tester, acme, q.sub))
 	q.expect(q.exchange("a", 100, delivered(held)...), "")
 	check(q.Leave(t.Context(), "a"))
-	lasting := []string{q.key.format(), q.key.generation(), q.key.workspaces(), q.key.audit(acme), q.key.events(), q.key.subscriptionsVersion()}
+	lasting := []string{q.key.format(), q.key.generation(), q.key.revision(), q.key.workspaces(), q.key.audit(acme), q.key.events(), q.key.subscriptionsVersion()}
 	for _, key := range q.client.Keys(t.Context(), "*").Val() {
 		if !slices.Contains(lasting, key) {
 			t.Errorf("%s is left", key)
@@ -199,5 +199,15 @@ func TestFullRedisIsStillDrained(t *testing.T) {
 	q.exchange("a", 0, delivered(q.expect(q.exchange("a", 100), "0 1"))...)
 	if s := q.status(); s.Total != 2 {
 		t.Errorf("status %+v", s)
+	}
+}
+
+func TestLogOfLargeBodiesKeepsFewer(t *testing.T) {
+	q := newQueues(t, open(t))
+	q.limits = Limits{LogSize: 100} // with no backlog allowed, each is logged at once
+	check(q.client.HSet(t.Context(), q.key.state(q.sub), "log_average", 64<<20).Err())
+	q.handOver(q.publish(9))
+	if kept := len(must(q.Attempts(t.Context(), acme, q.sub, AttemptQuery{})).Items); kept != 4 {
+		t.Errorf("kept %d attempts of 64 MiB on average, want 4", kept)
 	}
 }

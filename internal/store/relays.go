@@ -33,9 +33,9 @@ func (s *Store) Leave(ctx context.Context, relay string) error {
 
 // LiveRelays names the relays that have been heard from within DeadAfter.
 func (s *Store) LiveRelays(ctx context.Context) ([]string, error) {
-	now, err := s.client.Time(ctx).Result()
+	now, err := s.Now(ctx)
 	if err != nil {
-		return nil, s.failure(err)
+		return nil, err
 	}
 	since := strconv.FormatInt(now.Add(-DeadAfter).UnixMilli(), 10)
 	names, err := s.client.ZRangeByScore(ctx, s.key.relays(), &redis.ZRangeBy{Min: since, Max: "+inf"}).Result()

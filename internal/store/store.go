@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -30,6 +31,8 @@ var (
 	ErrConflict = errors.New("not possible")
 	// ErrUnavailable means that Redis could not be reached, or refused a command.
 	ErrUnavailable = errors.New("cannot use Redis")
+	// ErrFull comes with ErrUnavailable when Redis has reached maxmemory.
+	ErrFull = errors.New("it is full")
 	// ErrFormat means that a later release wrote the data.
 	ErrFormat = errors.New("unknown store format")
 )
@@ -70,10 +73,8 @@ func (s *Store) Close() error { return s.client.Close() }
 func (s *Store) Addr() string { return s.addr }
 
 // Check reports whether Redis answers and holds a format that this build reads.
-func (s *Store) Check(ctx context.Context) error { return s.checkFormat(ctx, s.client) }
-
-func (s *Store) checkFormat(ctx context.Context, c redis.Cmdable) error {
-	stored, err := s.get(ctx, c, s.key.format())
+func (s *Store) Check(ctx context.Context) error {
+	stored, err := s.get(ctx, s.client, s.key.format())
 	if err != nil {
 		return err
 	}
@@ -107,7 +108,16 @@ func (s *Store) failure(err error) error {
 	if err == nil || errors.Is(err, redis.Nil) {
 		return nil
 	}
+	if redis.IsOOMError(err) {
+		return fmt.Errorf("%w at %s: %w: %w", ErrUnavailable, s.addr, ErrFull, err)
+	}
 	return fmt.Errorf("%w at %s: %w", ErrUnavailable, s.addr, err)
+}
+
+// Now returns the time by Redis's clock, which stamps the entries of streams.
+func (s *Store) Now(ctx context.Context) (time.Time, error) {
+	now, err := s.client.Time(ctx).Result()
+	return now, s.failure(err)
 }
 
 func notFound(kind, id, workspace string) error {

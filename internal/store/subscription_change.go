@@ -55,6 +55,7 @@ func (s *Store) EditSubscription(ctx context.Context, actor Actor, workspace, id
 // DeleteSubscription removes a subscription, its log and what it had waiting.
 func (s *Store) DeleteSubscription(ctx context.Context, actor Actor, workspace, id string) error {
 	return s.withSubscription(ctx, actor, workspace, id, func(c *change, sub webhook.Subscription) error {
+		c.frees = true
 		c.write.HDel(ctx, c.key.subscriptions(), id)
 		c.write.ZRem(ctx, c.key.subscriptionsIn(workspace), id)
 		c.write.Unlink(ctx, c.key.state(id), c.key.queue(id), c.key.due(id), c.key.log(id))

@@ -153,11 +153,29 @@ func TestFullRedisRefusesAChangeWholeAndSaysWhy(t *testing.T) {
 	}
 }
 
+func TestFullRedisStillRevokesAndDeletes(t *testing.T) {
+	server, ctx := testenv.Redis(t), t.Context()
+	s := openAt(t, server.URL())
+	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
+	tokens, sub := []access.Token{newToken("a", "87"), newToken("b", "87")}, subscribe(t, s)
+	check(s.AddTokens(ctx, tester, tokens...))
+	check(server.Client().ConfigSet(ctx, "maxmemory", "1").Err())
+
+	must(s.RevokeToken(ctx, tester, acme, tokens[0].ID))
+	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", false)))
+	check(s.DeleteSubscription(ctx, tester, acme, sub))
+	found := must(s.Lookup(ctx, []access.Hash{tokens[0].Hash, tokens[1].Hash}))
+	if audit := must(s.Audit(ctx, acme, AuditQuery{Action: string(TokenRevoked)})); !found.Grants[0].Token.Revoked() || !found.Grants[1].Token.Revoked() || len(audit.Items) != 2 {
+		t.Errorf("grants %+v, audit %+v", found.Grants, audit)
+	}
+}
+
 func TestErrorsHoldNoSecret(t *testing.T) {
 	_, urlErr := Open(Config{URL: "redis://user:hunter2%@127.0.0.1"})
+	_, slashErr := Open(Config{URL: "redis://:/hunter2@127.0.0.1"})
 	downErr := openAt(t, "redis://user:hunter2@"+testenv.FreeAddr(t)).Check(t.Context())
 	_, pastedErr := open(t).RevokeToken(t.Context(), tester, acme, "itam_hunter2")
-	for _, err := range []error{urlErr, downErr, pastedErr} {
+	for _, err := range []error{urlErr, slashErr, downErr, pastedErr} {
 		if err == nil || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v", err)
 		}

@@ -102,7 +102,7 @@ func checkData(data string) (string, error) {
 	case !json.Valid([]byte(data)):
 		return "", field.Errorf("data", "is not valid JSON: %v", json.Unmarshal([]byte(data), new(json.RawMessage)))
 	case trimmed[0] != '{':
-		return "", field.Errorf("data", "must be a JSON object, not %s", field.Quote(trimmed))
+		return "", field.Errorf("data", "must be a JSON object, not an array or a single value")
 	}
 	return data, nil
 }

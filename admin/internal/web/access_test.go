@@ -2,6 +2,7 @@ package web
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"strings"
@@ -138,5 +139,26 @@ func TestSessionsEndForGood(t *testing.T) {
 	s.setOwner("acme", "staff", "staff")
 	if _, err := s.in("acme").LoginLink(t.Context(), "staff", "/"); err == nil {
 		t.Error("a non-admin got a login link")
+	}
+}
+
+func TestFormHeldBackCannotOutliveItsSession(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	b := s.admin("acme", "7")
+	body, sender := io.Pipe()
+	go func() {
+		defer sender.Close()
+		_, _ = io.WriteString(sender, "csrf="+b.hidden.Get("csrf")+"&padding="+strings.Repeat("x", 64<<10))
+		s.setOwner("acme", "7", "staff") // takes a lease, so the handler has long started
+		_, _ = io.WriteString(sender, "&role=admin")
+	}()
+	res, err := b.client.Post(s.url+ownersPath+"/7", "application/x-www-form-urlencoded", body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer res.Body.Close()
+	if role := must(s.in("acme").Owner(t.Context(), "7")).Role; role != "staff" {
+		t.Errorf("the owner is %s again", role)
 	}
 }

@@ -39,6 +39,23 @@ func withHeaders(next http.Handler) http.Handler {
 	})
 }
 
+// readingForm takes in the whole form before anything is checked. Otherwise a
+// request could pass the checks, hold back its last byte, and act after its
+// session has ended.
+func readingForm(next page) page {
+	return func(v *visit) error {
+		v.r.Body = http.MaxBytesReader(v.w, v.r.Body, maxFormBytes)
+		err := v.r.ParseForm()
+		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+			return &problem{http.StatusRequestEntityTooLarge, "The form is larger than the limit of 256 KiB."}
+		}
+		if err != nil {
+			return &problem{http.StatusBadRequest, "The request could not be read."}
+		}
+		return next(v)
+	}
+}
+
 // signedIn gives the page its session and its scope, or sends the browser to sign in.
 func signedIn(next page) page {
 	return func(v *visit) error {
@@ -69,14 +86,7 @@ func checkingForms(cookie string, next page) page {
 		if v.r.Method != http.MethodPost || v.r.Pattern == "/" {
 			return next(v)
 		}
-		v.r.Body = http.MaxBytesReader(v.w, v.r.Body, maxFormBytes)
-		if err := v.r.ParseForm(); err != nil {
-			if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-				return &problem{http.StatusRequestEntityTooLarge, "The form is larger than the limit of 256 KiB."}
-			}
-			return &problem{http.StatusBadRequest, "The form could not be read."}
-		}
-		if v.formSecret == "" || crossOrigin.Check(v.r) != nil || !hmac.Equal([]byte(v.r.PostFormValue("csrf")), []byte(v.csrfToken())) {
+		if v.formSecret == "" || crossOrigin.Check(v.r) != nil || !hmac.Equal([]byte(v.r.PostForm.Get("csrf")), []byte(v.csrfToken())) {
 			return &problem{http.StatusForbidden, "This form is out of date or came from another site, so nothing was changed. Go back, reload the page and try again."}
 		}
 		return next(v)

@@ -89,10 +89,10 @@ var adminPages = map[string]page{
 func New(cfg Config) http.Handler {
 	mux := http.NewServeMux()
 	for pattern, p := range publicPages {
-		mux.Handle(pattern, serve(&cfg, checkingForms(signInCookie, p)))
+		mux.Handle(pattern, serve(&cfg, readingForm(checkingForms(signInCookie, p))))
 	}
 	for pattern, p := range adminPages {
-		mux.Handle(pattern, serve(&cfg, signedIn(checkingForms(sessionCookie, p))))
+		mux.Handle(pattern, serve(&cfg, readingForm(signedIn(checkingForms(sessionCookie, p)))))
 	}
 	mux.HandleFunc("GET /admin/assets/{name}", serveAsset)
 	return withHeaders(mux)

@@ -12,6 +12,8 @@
 local prefix = KEYS[1]
 
 local FIRST_WINDOW, MAX_WINDOW = 8, 64
+-- A log of large attempts keeps fewer, going by their moving average size.
+local LOG_BYTES = 256 * 1024 * 1024
 
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -37,12 +39,12 @@ local states, loaded = {}, {}
 local function state(id)
   if states[id] == nil then
     local f = redis.call('HMGET', prefix .. 'state:' .. id,
-      'paused', 'queued', 'due', 'flying', 'bytes', 'window', 'total', 'failed', 'failing_since')
+      'paused', 'queued', 'due', 'flying', 'bytes', 'window', 'total', 'failed', 'failing_since', 'log_average')
     states[id] = f[1] and {
       id = id, paused = f[1] == '1',
       queued = count(f[2]), due = count(f[3]), flying = count(f[4]), bytes = count(f[5]),
       window = f[6] and tonumber(f[6]) or FIRST_WINDOW,
-      total = count(f[7]), failed = count(f[8]), failingSince = count(f[9]),
+      total = count(f[7]), failed = count(f[8]), failingSince = count(f[9]), logAverage = count(f[10]),
     }
     local s = states[id]
     if s then
@@ -82,6 +84,7 @@ end
 local function logAttempt(s, succeeded, attempt, delivery, response)
   redis.call('XADD', prefix .. 'log:' .. s.id, '*', 'attempt', attempt, 'delivery', delivery, 'response', response)
   s.total = s.total + 1
+  s.logAverage = s.logAverage + (#attempt + #delivery + #response - s.logAverage) / 256
   if succeeded then
     s.failingSince = 0
   else
@@ -101,10 +104,10 @@ local function save(s, logSize)
   }
   if s.last then
     for _, value in ipairs({ 'total', integer(s.total), 'failed', integer(s.failed),
-      'failing_since', integer(s.failingSince), 'last', s.last, 'last_at', nowText }) do
+      'failing_since', integer(s.failingSince), 'log_average', integer(s.logAverage), 'last', s.last, 'last_at', nowText }) do
       fields[#fields + 1] = value
     end
-    redis.call('XTRIM', prefix .. 'log:' .. s.id, 'MAXLEN', logSize)
+    redis.call('XTRIM', prefix .. 'log:' .. s.id, 'MAXLEN', integer(math.min(tonumber(logSize), LOG_BYTES / (s.logAverage + 1))))
   end
   redis.call('HSET', prefix .. 'state:' .. s.id, unpack(fields))
   setMembership('busy', s, s.wasBusy, waiting(s) > 0)
