@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"io"
 	"runtime"
-	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"gatepost/internal/buildinfo"
 	"gatepost/internal/field"
 	"gatepost/internal/profile"
 	"gatepost/internal/secrets"
@@ -134,9 +134,4 @@ func (a *app) versionCommand() *cobra.Command {
 }
 
 // version is what the go command stamped from the checkout's tag or commit.
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
-}
+func version() string { return buildinfo.Version() }
