@@ -44,7 +44,7 @@ func New(cfg Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	st, err := store.Open(store.Config{URL: cfg.RedisURL, Prefix: cfg.Prefix})
+	st, err := store.Open(store.Config{URL: cfg.RedisURL, Prefix: cfg.Prefix, MinReplicas: cfg.MinReplicas})
 	if err != nil {
 		return nil, err
 	}

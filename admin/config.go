@@ -18,6 +18,8 @@ type Config struct {
 	RedisURL string
 	// Prefix is the name in the braces of every key. Default: gatepost.
 	Prefix string
+	// MinReplicas is how many Redis replicas must have a change before it counts as made.
+	MinReplicas int
 	// SecretKey encrypts signing secrets. Without it, subscriptions cannot be added.
 	SecretKey string
 	// Workspace is what the sign-in form starts with. Default: default.

@@ -41,7 +41,6 @@ type dispatcher struct {
 	attempts sync.WaitGroup
 	contact  atomic.Pointer[contact]
 
-	round uint64
 	// held has the size of each claim that the store does not know to be settled.
 	held      map[string]int
 	heldBytes int
@@ -165,9 +164,8 @@ func (d *dispatcher) prepare(version string, claim bool) store.Exchange {
 	case <-d.woken: // this exchange answers it
 	default:
 	}
-	d.round++
 	x := store.Exchange{
-		Relay: d.name, Round: d.round, Version: version, LogSize: d.logSize,
+		Relay: d.name, Version: version, LogSize: d.logSize,
 		Settle: d.finished[:min(len(d.finished), store.MaxExchange)],
 	}
 	if claim {

@@ -8,6 +8,8 @@ import (
 	"encoding/hex"
 	"hash/crc32"
 	"time"
+
+	"gatepost/internal/field"
 )
 
 const (
@@ -26,6 +28,16 @@ type Hash [sha256.Size]byte
 func HashToken(plaintext string) Hash {
 	var buf [128]byte
 	return sha256.Sum256(append(buf[:0], plaintext...))
+}
+
+// ParseHash reads a hash in hex. Its error does not quote the text, which may be
+// a token itself.
+func ParseHash(text string) (Hash, error) {
+	raw, err := hex.DecodeString(text)
+	if err != nil || len(raw) != sha256.Size {
+		return Hash{}, field.Errorf("sha256", "must be 64 hex digits; this value has %d characters", len(text))
+	}
+	return Hash(raw), nil
 }
 
 // String returns the hash in lower-case hex.

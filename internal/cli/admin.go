@@ -54,6 +54,7 @@ func (a *app) runAdmin(ctx context.Context, service *serviceFlags, config admin.
 	}
 	defer listener.Close()
 	config.RedisURL, config.Prefix, config.SecretKey, config.Workspace = a.redis.URL, a.redis.Prefix, a.secretKey, a.workspace
+	config.MinReplicas = a.redis.MinReplicas
 	config.AllowCIDRs, config.AllowHTTP = policy.AllowCIDRs, policy.AllowHTTP
 	config.PublicURL = cmp.Or(config.PublicURL, localURL(listener.Addr()))
 	s, err := admin.New(config)

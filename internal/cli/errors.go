@@ -33,6 +33,8 @@ func (a *app) report(cmd *cobra.Command, err error) {
 		a.note("gatepost: %s", a.redact(lines[i]))
 	}
 	switch {
+	case errors.Is(err, store.ErrUnreplicated):
+		a.note("Mend the replicas, then check the change and repeat it if it is a revoke.")
 	case errors.Is(err, store.ErrFull):
 		a.note("Raise Redis's maxmemory, or delete a subscription with a large backlog. Revoking still works.")
 	case errors.Is(err, store.ErrUnavailable):
@@ -61,9 +63,9 @@ func (a *app) inputName(cmd *cobra.Command, name string) string {
 // redact hides a token, a signing secret or a Redis password that was typed in
 // the wrong place, because errors quote their input and end up in CI logs.
 func (a *app) redact(text string) string {
-	secret := regexp.MustCompile(`(` + regexp.QuoteMeta(a.profile.TokenPrefix) + `|whsec_)[0-9A-Za-z+/=]{20,}|(rediss?://)[^\s"]*@`)
+	secret := regexp.MustCompile(`(` + regexp.QuoteMeta(a.profile.TokenPrefix) + `|whsec_)[0-9A-Za-z+/=]{20,}|(rediss?(?:\+\w+)?://)[^\s"]*@`)
 	return secret.ReplaceAllStringFunc(text, func(found string) string {
-		if found == "redis://user:password@" { // the store's own example
+		if strings.HasSuffix(found, "://user:password@") { // the store's own example
 			return found
 		}
 		return secret.ReplaceAllString(found, "${1}${2}[hidden]")

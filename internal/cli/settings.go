@@ -38,11 +38,12 @@ type settings struct {
 func (s *settings) addConnectionFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&s.redis.URL, "redis-url", store.DefaultURL, "the `URL` of Redis")
 	flags.StringVar(&s.redis.Prefix, "prefix", store.DefaultPrefix, "the `name` in the braces of every Redis key")
+	flags.IntVar(&s.redis.MinReplicas, "min-replicas", 0, "report a change as done only once this `number` of Redis replicas have it")
 	flags.StringVar(&s.workspace, "workspace", access.DefaultWorkspace, "the `slug` of the workspace to work in")
 	flags.StringVar(&s.secretKey, "secret-key", "", "the `key` from keygen; prefer the variable, as ps shows flags")
 	flags.StringArrayVar(&s.allowCIDRs, "allow-cidr", nil, "let webhooks reach this non-public `range`; repeats")
 	flags.BoolVar(&s.allowHTTP, "allow-http", false, "let webhooks use plain HTTP")
-	asSettings(flags, "redis-url", "prefix", "workspace", "secret-key", "allow-cidr", "allow-http")
+	asSettings(flags, "redis-url", "prefix", "min-replicas", "workspace", "secret-key", "allow-cidr", "allow-http")
 }
 
 // asSettings lets the named flags also come from GATEPOST_<FLAG>.

@@ -104,6 +104,12 @@ func (r *Keyring) Seal(keyID, label, plaintext string) (string, error) {
 	return keyID + "." + base64.RawStdEncoding.EncodeToString(sealed), nil
 }
 
+// KeyIDOf returns the id of the key that Seal used.
+func KeyIDOf(sealed string) string {
+	keyID, _, _ := strings.Cut(sealed, ".")
+	return keyID
+}
+
 // Open reverses Seal.
 func (r *Keyring) Open(label, sealed string) (string, error) {
 	keyID, encoded, _ := strings.Cut(sealed, ".")

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/access"
 )
 
 const (
@@ -44,6 +46,8 @@ const (
 	WebhookDeleted   Action = "webhook.deleted"
 	WebhookTested    Action = "webhook.tested"
 	SecretRevealed   Action = "webhook.secret_revealed"
+	StoreRestored    Action = "store.restored"
+	StoreRekeyed     Action = "store.rekeyed"
 )
 
 // Actions lists every action.
@@ -52,6 +56,7 @@ func Actions() []Action {
 		OwnerCreated, OwnerUpdated, OwnerDeactivated, OwnerActivated, OwnerSignedIn, LoginLinkMade, PasswordSet,
 		TokenMinted, TokenRevoked,
 		WebhookCreated, WebhookUpdated, WebhookPaused, WebhookResumed, WebhookDeleted, WebhookTested, SecretRevealed,
+		StoreRestored, StoreRekeyed,
 	}
 }
 
@@ -88,11 +93,7 @@ func (q AuditQuery) matches(e AuditEntry) bool {
 // Audit lists a workspace's audit log, newest first.
 func (s *Store) Audit(ctx context.Context, workspace string, q AuditQuery) (Page[AuditEntry], error) {
 	return scanStream(ctx, s, s.key.audit(workspace), q.Period, q.Paging, func(m redis.XMessage) (AuditEntry, bool) {
-		e := AuditEntry{
-			ID: m.ID, At: entryTime(m.ID), Channel: AuditChannel,
-			Actor: text(m, "actor"), Address: text(m, "address"),
-			Action: Action(text(m, "action")), Target: text(m, "target"), Detail: text(m, "detail"),
-		}
+		e := decodeAudit(m)
 		return e, q.matches(e)
 	})
 }
@@ -107,10 +108,34 @@ func (s *Store) Record(ctx context.Context, actor Actor, workspace string, actio
 
 func (c *change) audit(ctx context.Context, workspace string, action Action, target, detail string) {
 	c.audited[workspace] = true
+	c.appendAudit(ctx, workspace, AuditEntry{Actor: c.actor.Name, Address: c.actor.Address, Action: action, Target: target, Detail: detail})
+}
+
+// auditInstallation records a change to the whole store in each workspace that
+// it touched, or else in the default one.
+func (c *change) auditInstallation(ctx context.Context, workspaces map[string]bool, action Action, detail string) {
+	for workspace := range workspaces {
+		c.audit(ctx, workspace, action, workspace, detail)
+	}
+	if len(workspaces) == 0 {
+		c.audit(ctx, access.DefaultWorkspace, action, access.DefaultWorkspace, detail)
+	}
+}
+
+// appendAudit has Redis make the entry's id, unless it has one.
+func (c *change) appendAudit(ctx context.Context, workspace string, e AuditEntry) {
 	c.write.XAdd(ctx, &redis.XAddArgs{
-		Stream: c.key.audit(workspace), MaxLen: MaxAuditEntries, Approx: true,
-		Values: []string{"actor", c.actor.Name, "address", c.actor.Address, "action", string(action), "target", target, "detail", detail},
+		Stream: c.key.audit(workspace), ID: e.ID, MaxLen: MaxAuditEntries, Approx: true,
+		Values: []string{"actor", e.Actor, "address", e.Address, "action", string(e.Action), "target", e.Target, "detail", e.Detail},
 	})
+}
+
+func decodeAudit(m redis.XMessage) AuditEntry {
+	return AuditEntry{
+		ID: m.ID, At: entryTime(m.ID), Channel: AuditChannel,
+		Actor: text(m, "actor"), Address: text(m, "address"),
+		Action: Action(text(m, "action")), Target: text(m, "target"), Detail: text(m, "detail"),
+	}
 }
 
 // differences describes an edit for the audit log, from triples of a field's

@@ -34,6 +34,8 @@ type change struct {
 	restricts bool
 	// frees is set by a change that gives memory back.
 	frees bool
+	// replays is set by a restore, whose changes have their audit entries already.
+	replays bool
 	// audited holds the workspaces that have an audit entry in this change.
 	audited map[string]bool
 }
@@ -85,7 +87,7 @@ func (c *change) run(ctx context.Context, plan func(*change) error) error {
 	if err := plan(c); err != nil {
 		return err
 	}
-	if c.write.Len() > 0 && len(c.audited) == 0 {
+	if c.write.Len() > 0 && len(c.audited) == 0 && !c.replays {
 		return errors.New("store: refusing a change that has no audit entry")
 	}
 	for workspace := range c.audited {
@@ -98,7 +100,10 @@ func (c *change) run(ctx context.Context, plan func(*change) error) error {
 		c.write.SetNX(ctx, c.key.generation(), cryptorand.Text(), 0)
 	}
 	c.write.Set(ctx, c.key.revision(), cryptorand.Text(), 0)
-	return c.commit(ctx, marks[1])
+	if err := c.commit(ctx, marks[1]); err != nil {
+		return err
+	}
+	return c.awaitReplicas(ctx, c.read)
 }
 
 func (c *change) commit(ctx context.Context, revision string) error {

@@ -2,10 +2,7 @@ package store
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
-	"net/url"
-	"strings"
+	"context"
 	"sync"
 	"time"
 
@@ -17,35 +14,48 @@ import (
 const (
 	dialTimeout = 2 * time.Second
 	readTimeout = 5 * time.Second
+	// clusterRefresh bounds how long a client keeps trying a node that has died.
+	clusterRefresh = 3 * time.Second
 )
 
 // The client would print to stderr the same failures that it returns.
 var quietClient = sync.OnceFunc(logging.Disable)
 
-// connect makes a client for the URL. The client repeats no command, because a
-// write whose reply was lost may have happened.
-func connect(rawURL string) (redis.UniversalClient, string, error) {
+// connect makes a client that reads only from primaries. Outside a Cluster it
+// repeats no command, because a write whose reply was lost may have happened.
+func (e *endpoint) connect() redis.UniversalClient {
 	quietClient()
-	opts, err := redis.ParseURL(rawURL)
-	if err != nil {
-		return nil, "", urlError(rawURL, err)
+	parsed := e.options
+	opts := &redis.UniversalOptions{
+		Addrs: e.addrs, Username: parsed.Username, Password: parsed.Password, DB: parsed.DB, TLSConfig: parsed.TLSConfig,
+		MasterName: e.primaryName, SentinelUsername: e.sentinelUser, SentinelPassword: e.sentinelPassword,
+		PoolSize: parsed.PoolSize, ClientName: parsed.ClientName, WriteTimeout: parsed.WriteTimeout,
+		DialTimeout: cmp.Or(parsed.DialTimeout, dialTimeout), ReadTimeout: cmp.Or(parsed.ReadTimeout, readTimeout),
+		Protocol: 2, DisableIdentity: true, ContextTimeoutEnabled: true, MaxRetries: -1, DialerRetries: 1,
+		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	}
-	opts.Protocol = 2
-	opts.DisableIdentity = true
-	opts.ContextTimeoutEnabled = true
-	opts.MaxRetries = -1
-	opts.DialerRetries = 1
-	opts.DialTimeout = cmp.Or(opts.DialTimeout, dialTimeout)
-	opts.ReadTimeout = cmp.Or(opts.ReadTimeout, readTimeout)
-	opts.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
-	return redis.NewClient(opts), opts.Addr, nil
+	switch e.topology {
+	case sentinel:
+		return redis.NewFailoverClient(opts.Failover())
+	case cluster:
+		clusterOpts := opts.Cluster()
+		clusterOpts.ClusterStateReloadInterval = clusterRefresh
+		return redis.NewClusterClient(clusterOpts)
+	}
+	simple := opts.Simple()
+	simple.Network = parsed.Network
+	return redis.NewClient(simple)
 }
 
-// urlError leaves out the parser's message where it could quote a password.
-func urlError(rawURL string, err error) error {
-	const form = "the Redis URL must look like redis://user:password@host:6379/0"
-	if _, unparsed := errors.AsType[*url.Error](err); unparsed || strings.Contains(rawURL, "@") {
-		return errors.New(form + ", with special characters in the password percent-encoded")
+// primary returns the server that holds this store, for commands without a key.
+func (s *Store) primary(ctx context.Context) (redis.Cmdable, error) {
+	nodes, ok := s.client.(*redis.ClusterClient)
+	if !ok {
+		return s.client, nil
 	}
-	return fmt.Errorf("%s: %w", form, err)
+	node, err := nodes.MasterForKey(ctx, string(s.key))
+	if err != nil {
+		return nil, s.failure(err)
+	}
+	return node, nil
 }

@@ -29,14 +29,22 @@ func (s *Store) Credentials(ctx context.Context, workspace, id string) (Credenti
 
 func (s *Store) readCredentials(ctx context.Context, c redis.Cmdable, workspace, id string) (Credentials, error) {
 	pipe := c.Pipeline()
-	record := pipe.MGet(ctx, s.key.owner(workspace, id))
-	fields := pipe.HMGet(ctx, s.key.credentials(workspace, id), "password", "stamp")
+	read := s.queueCredentials(ctx, pipe, workspace, id)
 	if _, err := pipe.Exec(ctx); err != nil {
 		return Credentials{}, s.failure(err)
 	}
-	owner, err := decodeOwner(workspace, id, texts(record.Val())[0])
-	values := texts(fields.Val())
-	return Credentials{Owner: owner, PasswordHash: values[0], Stamp: values[1]}, err
+	return read()
+}
+
+// queueCredentials returns a function to call once the pipeline has run.
+func (s *Store) queueCredentials(ctx context.Context, pipe redis.Pipeliner, workspace, id string) func() (Credentials, error) {
+	record := pipe.MGet(ctx, s.key.owner(workspace, id))
+	fields := pipe.HMGet(ctx, s.key.credentials(workspace, id), "password", "stamp")
+	return func() (Credentials, error) {
+		owner, err := decodeOwner(workspace, id, texts(record.Val())[0])
+		values := texts(fields.Val())
+		return Credentials{Owner: owner, PasswordHash: values[0], Stamp: values[1]}, err
+	}
 }
 
 // OwnersByEmail returns the ids of up to ten owners with an address, in any case.

@@ -25,8 +25,13 @@ func (s *Store) Publish(ctx context.Context, event webhook.Published) (string, e
 			values = append(values, name, *value)
 		}
 	}
-	id, err := s.client.XAdd(ctx, &redis.XAddArgs{Stream: s.key.events(), Values: values}).Result()
-	return id, s.failure(err)
+	var added *redis.StringCmd
+	if err := s.writeReplicated(ctx, func(pipe redis.Pipeliner) {
+		added = pipe.XAdd(ctx, &redis.XAddArgs{Stream: s.key.events(), Values: values})
+	}); err != nil {
+		return "", err
+	}
+	return added.Val(), nil
 }
 
 // ReadEvents returns up to count of the oldest entries and leaves them in the

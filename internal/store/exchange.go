@@ -57,8 +57,6 @@ func (s Settlement) Claim() string { return s.claim }
 // Exchange is one round of a relay's work.
 type Exchange struct {
 	Relay string
-	// Round must differ in every exchange of the relay.
-	Round uint64
 	// Version is that of the relay's subscriptions. A stale relay claims nothing.
 	Version string
 	LogSize int64
@@ -85,7 +83,7 @@ type Exchanged struct {
 // claims that the relay never saw: Held shows it and Claims names them.
 func (s *Store) Exchange(ctx context.Context, x Exchange) (Exchanged, error) {
 	args := append(make(arguments, 0, 9+6*len(x.Settle)),
-		x.Version, Format, x.Relay, x.Round, x.LogSize, x.Slots, x.Bytes, x.Crowded, len(x.Settle))
+		x.Version, Format, x.Relay, x.LogSize, x.Slots, x.Bytes, x.Crowded, len(x.Settle))
 	for i := range x.Settle {
 		args = append(args, &x.Settle[i].claim)
 	}

@@ -11,6 +11,7 @@ func (k keys) of(name string) string { return string(k) + name }
 func (k keys) format() string     { return k.of("format") }
 func (k keys) generation() string { return k.of("generation") }
 func (k keys) revision() string   { return k.of("revision") }
+func (k keys) restoring() string  { return k.of("restoring") }
 func (k keys) keyID() string      { return k.of("key-id") }
 func (k keys) workspaces() string { return k.of("workspaces") }
 

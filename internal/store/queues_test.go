@@ -20,7 +20,6 @@ type queues struct {
 	sub    string
 	limits Limits
 	events int
-	round  uint64
 }
 
 func newQueues(t *testing.T, s *Store) *queues {
@@ -47,9 +46,8 @@ func (q *queues) handOver(batch []Routed) HandedOver {
 }
 
 func (q *queues) exchange(relay string, slots int, settle ...Settlement) Exchanged {
-	q.round++
 	return must(q.Exchange(q.t.Context(), Exchange{
-		Relay: relay, Round: q.round, Version: q.version(), LogSize: q.limits.LogSize, Slots: slots, Bytes: 1 << 20, Settle: settle,
+		Relay: relay, Version: q.version(), LogSize: q.limits.LogSize, Slots: slots, Bytes: 1 << 20, Settle: settle,
 	}))
 }
 

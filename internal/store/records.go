@@ -21,21 +21,27 @@ type tokenRecord struct {
 	RevokedAt int64            `json:"r,omitempty"`
 }
 
-func encodeToken(t *access.Token) string {
-	return encode(tokenRecord{
+func encodeToken(t *access.Token) string { return encode(recordOfToken(t)) }
+
+func recordOfToken(t *access.Token) tokenRecord {
+	return tokenRecord{
 		ID: t.ID, Workspace: t.Workspace, OwnerID: t.OwnerID, Name: t.Name,
 		Abilities: t.Abilities, Allowlist: t.Allowlist,
 		CreatedAt: seconds(t.CreatedAt), ExpiresAt: seconds(t.ExpiresAt), RevokedAt: seconds(t.RevokedAt),
-	})
+	}
 }
 
 func decodeToken(hash access.Hash, stored string) (access.Token, error) {
 	r, err := decode[tokenRecord]("token", stored)
+	return r.token(hash), err
+}
+
+func (r *tokenRecord) token(hash access.Hash) access.Token {
 	return access.Token{
 		ID: r.ID, Hash: hash, Workspace: r.Workspace, OwnerID: r.OwnerID, Name: r.Name,
 		Abilities: r.Abilities, Allowlist: r.Allowlist,
 		CreatedAt: fromSeconds(r.CreatedAt), ExpiresAt: fromSeconds(r.ExpiresAt), RevokedAt: fromSeconds(r.RevokedAt),
-	}, err
+	}
 }
 
 // ownerRecord is a stored owner; its key holds the workspace and the id.
@@ -46,8 +52,10 @@ type ownerRecord struct {
 	Active bool   `json:"active"`
 }
 
-func encodeOwner(o *access.Owner) string {
-	return encode(ownerRecord{Name: o.Name, Email: o.Email, Role: o.Role, Active: o.Active})
+func encodeOwner(o *access.Owner) string { return encode(recordOfOwner(o)) }
+
+func recordOfOwner(o *access.Owner) ownerRecord {
+	return ownerRecord{Name: o.Name, Email: o.Email, Role: o.Role, Active: o.Active}
 }
 
 // decodeOwner gives the zero Owner for a record that does not exist.
@@ -56,7 +64,11 @@ func decodeOwner(workspace, id, stored string) (access.Owner, error) {
 		return access.Owner{}, nil
 	}
 	r, err := decode[ownerRecord]("owner", stored)
-	return access.Owner{ID: id, Workspace: workspace, Name: r.Name, Email: r.Email, Role: r.Role, Active: r.Active}, err
+	return r.owner(workspace, id), err
+}
+
+func (r *ownerRecord) owner(workspace, id string) access.Owner {
+	return access.Owner{ID: id, Workspace: workspace, Name: r.Name, Email: r.Email, Role: r.Role, Active: r.Active}
 }
 
 func encode[T any](record T) string {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -39,10 +40,12 @@ var (
 
 // Config says where the data lives.
 type Config struct {
-	// URL is a redis://, rediss:// or unix:// URL. Empty means DefaultURL.
+	// URL names one server, sentinels or a Cluster; see docs/redis.md. Empty means DefaultURL.
 	URL string
 	// Prefix is the name in the braces of every key. Empty means DefaultPrefix.
 	Prefix string
+	// MinReplicas is how many replicas must have a change before it counts as made.
+	MinReplicas int
 }
 
 // Store is a connection pool and a key prefix. It is safe for concurrent use.
@@ -50,6 +53,8 @@ type Store struct {
 	client redis.UniversalClient
 	addr   string
 	key    keys
+
+	minReplicas int
 }
 
 // Open checks the configuration and connects to nothing yet, so that a service
@@ -59,11 +64,14 @@ func Open(cfg Config) (*Store, error) {
 	if !field.Word(prefix, "_-.:", 64) {
 		return nil, field.Errorf("prefix", "%s must be 1 to 64 of letters, digits and _ - . : (without the braces)", field.Quote(prefix))
 	}
-	client, addr, err := connect(cmp.Or(cfg.URL, DefaultURL))
+	if cfg.MinReplicas < 0 {
+		return nil, field.Errorf("min_replicas", "is %d but must be zero or more", cfg.MinReplicas)
+	}
+	at, err := parseURL(cmp.Or(cfg.URL, DefaultURL))
 	if err != nil {
 		return nil, err
 	}
-	return &Store{client: client, addr: addr, key: keys("{" + prefix + "}:")}, nil
+	return &Store{client: at.connect(), addr: strings.Join(at.addrs, ","), key: keys("{" + prefix + "}:"), minReplicas: cfg.MinReplicas}, nil
 }
 
 // Close ends every connection.
@@ -108,6 +116,12 @@ func (s *Store) failure(err error) error {
 	if err == nil || errors.Is(err, redis.Nil) {
 		return nil
 	}
+	if errors.Is(err, ErrUnavailable) {
+		return err
+	}
+	if redis.HasErrorPrefix(err, "MOVED") {
+		err = fmt.Errorf("it is a node of a Cluster, so the URL must start with redis+cluster: %w", err)
+	}
 	if redis.IsOOMError(err) {
 		return fmt.Errorf("%w at %s: %w: %w", ErrUnavailable, s.addr, ErrFull, err)
 	}
@@ -116,7 +130,11 @@ func (s *Store) failure(err error) error {
 
 // Now returns the time by Redis's clock, which stamps the entries of streams.
 func (s *Store) Now(ctx context.Context) (time.Time, error) {
-	now, err := s.client.Time(ctx).Result()
+	server, err := s.primary(ctx)
+	if err != nil {
+		return time.Time{}, err
+	}
+	now, err := server.Time(ctx).Result()
 	return now, s.failure(err)
 }
 

@@ -26,6 +26,9 @@ func (s *Store) AddSubscription(ctx context.Context, actor Actor, sub webhook.Su
 		if n >= MaxSubscriptions {
 			return fmt.Errorf("%w: workspace %s has reached the limit of %d subscriptions; delete one first", ErrConflict, sub.Workspace, MaxSubscriptions)
 		}
+		if err := c.checkSealed(ctx, &sub); err != nil {
+			return err
+		}
 		c.putSubscription(ctx, &sub)
 		c.audit(ctx, sub.Workspace, WebhookCreated, sub.ID, fmt.Sprintf("%s; %s; %s", sub.Name, origin(sub.URL), strings.Join(sub.Events, ", ")))
 		return nil

@@ -30,10 +30,13 @@ func parseTokenEntry(member string) (e tokenEntry) {
 	return e
 }
 
-func hashOfMember(member string) (hash access.Hash) {
-	raw, _ := base64.RawURLEncoding.DecodeString(parseTokenEntry(member).hash) // a bad one finds no record
-	copy(hash[:], raw)
-	return hash
+func hashesOfMembers(members []string) []access.Hash {
+	hashes := make([]access.Hash, len(members))
+	for i, member := range members {
+		raw, _ := base64.RawURLEncoding.DecodeString(parseTokenEntry(member).hash) // a bad one finds no record
+		copy(hashes[i][:], raw)
+	}
+	return hashes
 }
 
 // memberRange covers the one member that starts with the id.
@@ -53,9 +56,7 @@ func (s *Store) hashesByID(ctx context.Context, c redis.Cmdable, index string, i
 	}
 	var hashes []access.Hash
 	for _, members := range found {
-		for _, member := range members.Val() {
-			hashes = append(hashes, hashOfMember(member))
-		}
+		hashes = append(hashes, hashesOfMembers(members.Val())...)
 	}
 	return hashes, nil
 }

@@ -56,11 +56,7 @@ func (s *Store) Tokens(ctx context.Context, workspace string, q TokenQuery) (Pag
 	if err != nil {
 		return Page[TokenInfo]{}, err
 	}
-	hashes := make([]access.Hash, len(members.Items))
-	for i, member := range members.Items {
-		hashes[i] = hashOfMember(member)
-	}
-	infos, err := s.tokenInfos(ctx, hashes)
+	infos, err := s.tokenInfos(ctx, hashesOfMembers(members.Items))
 	return Page[TokenInfo]{Items: infos, Next: members.Next}, err
 }
 

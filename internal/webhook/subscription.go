@@ -28,6 +28,9 @@ type Subscription struct {
 	SealedSecret string `json:"sealed_secret"`
 }
 
+// Sealed points to each encrypted value that the subscription has.
+func (s *Subscription) Sealed() []*string { return []*string{&s.SealedSecret} }
+
 // Receives reports whether the subscription is sent anything at all. If not,
 // what it had waiting is held until it is.
 func (s *Subscription) Receives() bool { return !s.Paused && len(s.Events) > 0 }

@@ -2,6 +2,7 @@ package api
 
 import (
 	"encoding/json"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"reflect"
@@ -147,4 +148,21 @@ func TestRolesApplyAtOnceAndAnAdminRemains(t *testing.T) {
 	}
 	f.admin("PATCH /owners/1", `{"role":"employee"}`, http.StatusOK)
 	f.admin("GET /owners", "", http.StatusForbidden)
+}
+
+func TestBodyHeldBackCannotOutliveItsToken(t *testing.T) {
+	f := newFixture(t)
+	body, sender := io.Pipe()
+	go func() {
+		defer sender.Close()
+		_, _ = io.WriteString(sender, "{") // returns once the handler is reading
+		must(f.acme.RevokeToken(t.Context(), f.root.ID))
+		_, _ = io.WriteString(sender, `"name":"heir","owner_id":"1","abilities":["*"]}`)
+	}()
+	r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/api/v1/tokens", body)
+	r.Header.Set("Authorization", "Bearer "+f.root.Plaintext)
+	r.Header.Set("Content-Type", jsonType)
+	if w := f.send(r); w.Code != http.StatusUnauthorized || must(f.acme.CountTokens(t.Context())) != 0 {
+		t.Errorf("got %d: %s", w.Code, w.Body)
+	}
 }

@@ -54,6 +54,8 @@ type call struct {
 	scope *ops.Scope
 	w     http.ResponseWriter
 	r     *http.Request
+	// recheck asks the guard again, and returns its refusal if there is one now.
+	recheck func() error
 }
 
 type callKey struct{}
@@ -99,6 +101,10 @@ func routeWithBody[P, B, R any](s *server, op operation, handle func(context.Con
 		if err := readBody(c.w, c.r, reflect.ValueOf(&body).Elem()); err != nil {
 			return result, err
 		}
+		// A body can be held back until after the token has been revoked.
+		if err := c.recheck(); err != nil {
+			return result, err
+		}
 		return handle(ctx, scope, params, body)
 	})
 }
@@ -142,7 +148,14 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 			s.explain(r.Context(), op, err).write(w)
 			return
 		}
-		next(huma.WithValue(ctx, callKey{}, call{scope: scope.KeepingAnAdmin(), w: w, r: r}))
+		recheck := func() error {
+			if again := s.Guard.Authorize(req, op.ability); again.Outcome.Refused() {
+				w.Header().Set("WWW-Authenticate", `Bearer realm="api"`)
+				return newProblem(again.Status(), again.Message())
+			}
+			return nil
+		}
+		next(huma.WithValue(ctx, callKey{}, call{scope: scope.KeepingAnAdmin(), w: w, r: r, recheck: recheck}))
 	}
 }
 

@@ -4,7 +4,9 @@
 -- milliseconds until another is ready (-1 for none), then a claim's name and a
 -- delivery for each one claimed. exchange.go writes the ARGV.
 local current = isCurrent(argument(), argument())
-local relay, round, logSize = argument(), argument(), argument()
+local relay, logSize = argument(), argument()
+-- Claims are named here, so that even a repeated call cannot overwrite one.
+local round = ' ' .. clock[1] .. '.' .. clock[2] .. ' '
 local slots, byteBudget, crowded = tonumber(argument()), tonumber(argument()), argument() == '1'
 local flight = prefix .. 'flight:' .. relay
 
@@ -48,7 +50,7 @@ local claims = {}
 
 local function take(s, deliveries)
   for _, delivery in ipairs(deliveries) do
-    claims[#claims + 1] = s.id .. ' ' .. round .. ' ' .. integer(slots)
+    claims[#claims + 1] = s.id .. round .. integer(slots)
     claims[#claims + 1] = delivery
     slots, byteBudget = slots - 1, byteBudget - #delivery
   end

@@ -10,6 +10,7 @@ import (
 	"net/http/httptest"
 	"slices"
 	"sync"
+	"time"
 
 	"gatepost/internal/testenv"
 )
@@ -19,6 +20,8 @@ type Delivery struct {
 	Method string
 	Header http.Header
 	Body   string
+	// At is when it had arrived whole.
+	At time.Time
 }
 
 // ID returns the delivery id.
@@ -46,6 +49,7 @@ type Receiver struct {
 	mu         sync.Mutex
 	deliveries []Delivery
 	held       chan struct{} // Nil unless held; closed on release.
+	heldAfter  int           // How many requests a hold lets through, counted from the first.
 }
 
 // NewReceiver starts a receiver on loopback.
@@ -62,9 +66,14 @@ func NewReceiver(tb testenv.TB) *Receiver {
 
 // Hold makes the receiver hang: it records requests but answers none until
 // [Receiver.Release].
-func (r *Receiver) Hold() {
+func (r *Receiver) Hold() { r.HoldAfter(0) }
+
+// HoldAfter is [Receiver.Hold] from the moment that n requests have arrived in
+// all, which stops a sender at a chosen point with its attempts in flight.
+func (r *Receiver) HoldAfter(n int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.heldAfter = n
 	if r.held == nil {
 		r.held = make(chan struct{})
 	}
@@ -107,10 +116,10 @@ func (r *Receiver) serve(_ http.ResponseWriter, req *http.Request) {
 		return // The sender died before it had delivered anything whole.
 	}
 	r.mu.Lock()
-	r.deliveries = append(r.deliveries, Delivery{Method: req.Method, Header: req.Header, Body: string(body)})
-	held := r.held
+	r.deliveries = append(r.deliveries, Delivery{Method: req.Method, Header: req.Header, Body: string(body), At: time.Now()})
+	held, due := r.held, len(r.deliveries) > r.heldAfter
 	r.mu.Unlock()
-	if held != nil {
+	if held != nil && due {
 		select {
 		case <-held:
 		case <-req.Context().Done():
