@@ -104,3 +104,13 @@ func Cases(tb TB, name string) [][]string {
 	}
 	return rows[1:]
 }
+
+// ReadFile returns the text of a file that must exist.
+func ReadFile(tb TB, path string) string {
+	tb.Helper()
+	text, err := os.ReadFile(path)
+	if err != nil {
+		tb.Fatalf("%v", err)
+	}
+	return string(text)
+}

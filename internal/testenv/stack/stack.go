@@ -12,6 +12,7 @@ package stack
 import (
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -27,6 +28,7 @@ type Stack struct {
 
 	tb   testenv.TB
 	env  []string
+	dir  string // Where the programs are installed; empty for the checkout's.
 	logs *logs
 }
 
@@ -69,6 +71,14 @@ func (s *Stack) For(tb testenv.TB) *Stack {
 	return &view
 }
 
+// InstalledIn returns a view of the installation whose new processes are the
+// programs in dir, and run there.
+func (s *Stack) InstalledIn(dir string) *Stack {
+	view := *s
+	view.dir = dir
+	return &view
+}
+
 // Start runs cmd/<program> in the background and does not wait for it.
 func (s *Stack) Start(program string, args ...string) *testenv.Process {
 	s.tb.Helper()
@@ -95,8 +105,12 @@ type logs struct {
 
 func (s *Stack) command(program string, args ...string) *exec.Cmd {
 	s.tb.Helper()
-	cmd := exec.Command(Binary(s.tb, program), args...)
-	cmd.Env = s.env
+	path := filepath.Join(s.dir, program)
+	if s.dir == "" {
+		path = Binary(s.tb, program)
+	}
+	cmd := exec.Command(path, args...)
+	cmd.Dir, cmd.Env = s.dir, s.env
 	return cmd
 }
 
