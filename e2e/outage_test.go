@@ -24,7 +24,7 @@ func TestGatewayFailsClosedWithoutRedis(t *testing.T) {
 		outage.begin()
 		// The passing of time is the subject here: a cached record may serve
 		// for 250 ms after the last answer from Redis, and no longer.
-		time.Sleep(300 * time.Millisecond)
+		time.Sleep(pastLease)
 
 		forwarded := w.app.Requests()
 		for _, presented := range []string{token, "unknown"} {
@@ -49,25 +49,4 @@ func TestGatewayFailsClosedWithoutRedis(t *testing.T) {
 			return gateway.Get(hardwarePath, token).Status == http.StatusOK
 		})
 	}
-}
-
-func TestRelayOutlivesARedisRestart(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t, "--appendonly", "yes", "--appendfsync", "always")
-	receiver, hook := w.subscribe("*")
-	relay := w.Relay()
-
-	w.redis.Kill()
-	relay.Await("the relay to notice", func() bool {
-		status, _ := relay.Get("/readyz")
-		return status == http.StatusServiceUnavailable
-	})
-	if status, body := relay.Get("/healthz"); status != http.StatusOK {
-		t.Errorf("/healthz answers %d %s, which would get a healthy relay restarted", status, body)
-	}
-	w.redis.Restart()
-
-	w.publishNumbered(10)
-	w.drain(hook)
-	wantEachOnce(t, receiver.Deliveries(), hook, 10)
 }

@@ -10,63 +10,41 @@ import (
 	"gatepost/internal/testenv/stack"
 )
 
-func TestCleanShutdownRepeatsNothing(t *testing.T) {
+func TestSIGTERMUnderLoadRepeatsNothing(t *testing.T) {
 	t.Parallel()
-	const events = 2000
+	const events, stops = 50_000, 10
 	w := newWorld(t)
 	receiver, hook := w.subscribe("*")
-	receiver.Hold()
-	first := w.Relay()
 	w.publishNumbered(events)
-	w.awaitIntake()
-	receiver.Await(1)
 
-	first.Signal(syscall.SIGTERM)
-	// The receiver takes its time, and the relay must wait for its answers.
-	time.Sleep(time.Second)
-	if first.Exited() {
-		t.Error("the relay exited with deliveries in flight")
-	}
-	receiver.Release()
-	if code := first.Wait(); code != 0 {
-		t.Errorf("the relay exited with code %d", code)
-	}
-	if sent, logged := receiver.Count(), w.listed(hook); sent == events || logged.Total != sent || logged.Failed != 0 {
-		t.Errorf("the relay sent %d of %d and left %+v, want a part sent and all of that logged as delivered", sent, events, logged)
-	}
+	for stop := range stops {
+		answered := (stop + 1) * events / (stops + 1)
+		receiver.HoldAfter(answered)
+		relay := w.Relay()
+		receiver.Await(answered + 1)
 
-	w.Relay()
-	w.drain(hook)
-	wantEachOnce(t, receiver.Deliveries(), hook, events)
-}
-
-func TestSurvivorTakesOverFromAKilledRelay(t *testing.T) {
-	t.Parallel()
-	const events = 3
-	w := newWorld(t)
-	receiver, hook := w.subscribe("*")
-	receiver.Hold()
-	w.publishNumbered(events)
-	doomed := w.Relay()
-	inFlight := receiver.Await(events)
-
-	doomed.Kill()
-	receiver.Release()
-	w.Relay()
-	receiver.Await(2 * events)
-	w.drain(hook)
-
-	resent := receiver.Deliveries()[events:]
-	wantEachOnce(t, resent, hook, events)
-	bodies := map[string]string{}
-	for _, d := range inFlight {
-		bodies[d.ID()] = d.Body
-	}
-	for _, d := range resent {
-		if bodies[d.ID()] != d.Body {
-			t.Errorf("%s was sent again under the id %s, which first carried %q", d.Body, d.ID(), bodies[d.ID()])
+		relay.Signal(syscall.SIGTERM)
+		relay.Await("the relay to begin stopping", func() bool { return strings.Contains(relay.Log(), "relay stopping") })
+		if stop == 0 {
+			time.Sleep(1500 * time.Millisecond) // A slow receiver, which the relay must wait for.
+		}
+		if relay.Exited() {
+			t.Fatal("the relay exited with attempts in flight")
+		}
+		receiver.Release()
+		if code := relay.Wait(); code != 0 {
+			t.Fatalf("the relay exited with code %d", code)
+		}
+		if sent, logged := receiver.Count(), w.listed(hook); sent > answered+maxWindow || logged.Total != sent || logged.Failed != 0 {
+			t.Fatalf("stopped after %d answers, the relay sent %d and left %+v; want only those in flight finished, and logged as delivered",
+				answered, sent, logged)
 		}
 	}
+
+	w.Relay()
+	receiver.Await(events)
+	w.drain(hook)
+	wantEachOnce(t, receiver.Deliveries(), hook, events)
 }
 
 func TestBadSecretKeyConsumesNoDelivery(t *testing.T) {

@@ -19,12 +19,13 @@ func (w *world) subscribe(events ...string) (*stack.Receiver, stack.Webhook) {
 	return receiver, w.AddWebhook(receiver.URL, events...)
 }
 
-// publishNumbered publishes events whose data is {"n":0} to {"n":count-1}.
-func (w *world) publishNumbered(count int) {
+// publishNumbered publishes events whose data is {"n":0} to {"n":count-1},
+// each with any further fields.
+func (w *world) publishNumbered(count int, further ...string) {
 	w.t.Helper()
 	pipe := w.redis.Client().Pipeline()
 	for n := range count {
-		fields := []string{"event", "hardware.updated", "data", fmt.Sprintf(`{"n":%d}`, n)}
+		fields := append([]string{"event", "hardware.updated", "data", fmt.Sprintf(`{"n":%d}`, n)}, further...)
 		pipe.XAdd(w.t.Context(), &redis.XAddArgs{Stream: eventStream, Values: fields})
 	}
 	if _, err := pipe.Exec(w.t.Context()); err != nil {
