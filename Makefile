@@ -1,0 +1,48 @@
+# make build   both programs, into bin/
+# make test    every test, under the race detector
+# make lint    golangci-lint, which must be on PATH
+# make dist    an archive for each of PLATFORMS, and SHA256SUMS, into dist/
+
+VERSION    ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+PLATFORMS  ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+BIN        ?= bin
+DIST       ?= dist
+BUILDFLAGS ?= -trimpath
+LINT       ?= golangci-lint
+
+# Without cgo the programs are static, and cross-compile.
+CGO ?= 0
+
+compile = CGO_ENABLED=$(CGO) go build $(BUILDFLAGS) \
+	-ldflags "-s -w -X gatepost/internal/buildinfo.version=$(VERSION)"
+programs = ./cmd/gatepost ./cmd/gatepost-caddy
+sha256 = $(if $(shell command -v sha256sum),sha256sum,shasum -a 256)
+
+# What ships beside the programs. A directory with an admin.env holds secrets.
+shipped = find README.md Caddyfile deploy docs \
+	-type d -exec sh -c 'test -e "$$1/admin.env"' sh {} \; -prune -o \
+	-type f ! -name '*.go' ! -name '*.env' -print
+
+.PHONY: build test lint dist
+
+build:
+	$(compile) -o "$(BIN)/" $(programs)
+
+test:
+	go test -race -timeout 30m ./...
+
+lint:
+	$(LINT) run ./...
+
+dist:
+	mkdir -p "$(DIST)"
+	set -e; stage=$$(mktemp -d); trap 'rm -rf "$$stage"' EXIT; archives=; \
+	$(shipped) >"$$stage/files"; tar -cf "$$stage/files.tar" -T "$$stage/files"; \
+	for platform in $(PLATFORMS); do \
+		os=$${platform%/*}; arch=$${platform#*/}; name=gatepost_$(subst /,-,$(VERSION))_$${os}_$$arch; \
+		GOOS=$$os GOARCH=$$arch $(compile) -o "$$stage/$$name/" $(programs); \
+		tar -xf "$$stage/files.tar" -C "$$stage/$$name"; \
+		COPYFILE_DISABLE=1 tar -czf "$(DIST)/$$name.tar.gz" -C "$$stage" "$$name"; \
+		archives="$$archives $$name.tar.gz"; \
+	done; \
+	cd "$(DIST)"; $(sha256) $${archives:?PLATFORMS is empty} >SHA256SUMS
