@@ -84,6 +84,9 @@ services:
     ports: ["127.0.0.1:3000:3000"]
     tmpfs: [/tmp]
     volumes:
+      - ./compose/datasource.yml:/etc/grafana/provisioning/datasources/gatepost.yml:ro
+      - ./grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
+      - ./grafana/dashboard.json:/var/lib/grafana/dashboards/gatepost.json:ro
       - grafana:/var/lib/grafana
 
 networks:

@@ -1,0 +1,75 @@
+package e2e
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"gatepost/internal/testenv"
+	"gatepost/internal/testenv/stack"
+)
+
+func TestUnpackedArchiveRunsTheMainJob(t *testing.T) {
+	t.Parallel()
+	dist, version := t.TempDir(), "v0.0.0-"+rand.Text()
+	// The release's own flags would compile all of Caddy a second time.
+	runProgram(t, "", "make", "-C", testenv.Root(t), "dist", "DIST="+dist, "VERSION="+version,
+		"PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH, "BUILDFLAGS=-buildvcs=false",
+		"CGO="+strings.TrimSpace(runProgram(t, "", "go", "env", "CGO_ENABLED")))
+
+	name := strings.Join([]string{"gatepost", version, runtime.GOOS, runtime.GOARCH}, "_")
+	archive := filepath.Join(dist, name+".tar.gz")
+	want := fmt.Sprintf("%x  %s.tar.gz\n", sha256.Sum256([]byte(testenv.ReadFile(t, archive))), name)
+	if got := testenv.ReadFile(t, filepath.Join(dist, "SHA256SUMS")); got != want {
+		t.Errorf("SHA256SUMS is %q, want %q", got, want)
+	}
+	listing := runProgram(t, "", "tar", "-xvzf", archive, "-C", dist)
+	for file, shipped := range map[string]bool{"/docs/deploy.md": true, "/deploy/redis/users.acl": true, ".go": false, ".env": false} {
+		if strings.Contains(listing, file+"\n") != shipped {
+			t.Errorf("whether the archive has %s should be %t:\n%s", file, shipped, listing)
+		}
+	}
+	dir := filepath.Join(dist, name)
+	if got := runProgram(t, "", filepath.Join(dir, "gatepost"), "version"); !strings.Contains(got, version) {
+		t.Errorf("the version is %q, want %s", got, version)
+	}
+	runInstalled(t, dir, testenv.ReadFile(t, filepath.Join(dir, "Caddyfile")))
+}
+
+func TestGoInstallRunsTheMainJob(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	cmd := exec.CommandContext(t.Context(), testenv.Program(t, "go"), "install", "-buildvcs=false", "-ldflags=-s -w", "./cmd/...")
+	cmd.Dir, cmd.Env = testenv.Root(t), append(os.Environ(), "GOBIN="+dir)
+	if out, err := cmd.CombinedOutput(); err != nil {
+		t.Fatalf("go install: %v\n%s", err, out)
+	}
+	runInstalled(t, dir, stack.ShippedCaddyfile(t))
+}
+
+// runInstalled runs the main job with the programs in dir, and from there.
+func runInstalled(t *testing.T, dir, caddyfile string) {
+	w := newWorld(t)
+	w.Stack = w.InstalledIn(dir)
+	token := w.Mint(ownerID, "hardware:read")
+	gateway := w.GatewayOn(caddyfile, w.app.URL)
+	wantIdentity(t, wantForwarded(t, gateway.Get(hardwarePath, token.Plaintext)), token, "hardware:read")
+	w.Run("token", "revoke", token.ID)
+	wantInvalidToken(t, gateway.Get(hardwarePath, token.Plaintext))
+
+	receiver, hook := w.subscribe("*")
+	w.Relay()
+	w.publishNumbered(1)
+	if got := receiver.Await(1)[0]; !got.SignedWith(hook.Secret) {
+		t.Errorf("the delivery is not signed: %+v", got)
+	}
+	if status, page := w.Serve("admin").Get("/admin/sign-in"); !strings.Contains(page, `name="password"`) {
+		t.Errorf("the sign-in page is %d %s", status, page)
+	}
+}
