@@ -26,10 +26,11 @@ import (
 
 // Service is one admin service. Make it with New, serve its Handler, and Run it.
 type Service struct {
-	cfg   Config
-	log   *slog.Logger
-	ops   *ops.Service
-	guard *guard.Guard
+	cfg     Config
+	log     *slog.Logger
+	ops     *ops.Service
+	guard   *guard.Guard
+	metrics *metrics
 
 	introduced atomic.Bool
 }
@@ -48,7 +49,7 @@ func New(cfg Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), ops: &ops.Service{
+	s := &Service{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), metrics: newMetrics(st), ops: &ops.Service{
 		Store: st, Profile: profile.Default(), Keys: keys,
 		Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP},
 	}}
@@ -61,18 +62,20 @@ func New(cfg Config) (*Service, error) {
 // Close releases the service's connections, once its handler has stopped.
 func (s *Service) Close() error { return errors.Join(s.guard.Close(), s.ops.Store.Close()) }
 
-// Handler serves the pages under /admin/, the API under /api/, and /healthz and /readyz.
+// Handler serves the pages under /admin/, the API under /api/, and /metrics, /healthz and /readyz.
 func (s *Service) Handler() http.Handler {
 	proxies := trustedProxies(s.cfg.TrustedProxies)
 	mux := http.NewServeMux()
 	mux.Handle("/", web.New(web.Config{
 		Ops: s.ops, SignIn: &signin.Service{Store: s.ops.Store, Profile: s.ops.Profile}, Log: s.log,
 		Workspace: s.cfg.Workspace, GatewayURL: s.cfg.GatewayURL, ClientAddr: proxies.clientAddr,
-		Secure: func(r *http.Request) bool { return s.cfg.servedOverTLS() || proxies.sawTLS(r) },
+		Secure:       func(r *http.Request) bool { return s.cfg.servedOverTLS() || proxies.sawTLS(r) },
+		SignInFailed: s.metrics.signInFailed,
 	}))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { http.Error(w, "ok", http.StatusOK) })
+	mux.Handle("GET /metrics", s.metrics)
 	mux.HandleFunc("GET /readyz", s.ready)
-	jsonAPI := api.New(api.Config{Ops: s.ops, Guard: s.guard, ClientAddr: proxies.clientAddr, Log: s.log})
+	jsonAPI := api.New(api.Config{Ops: s.ops, Guard: s.guard, Decided: s.metrics.decided, ClientAddr: proxies.clientAddr, Log: s.log})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// The mux would redirect an ambiguous path, which the guard must refuse.
 		if strings.HasPrefix(r.URL.Path, "/api/") {

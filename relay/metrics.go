@@ -4,10 +4,10 @@ import (
 	"net/http"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"gatepost/internal/store"
+	"gatepost/internal/storemetrics"
 	"gatepost/internal/webhook"
 )
 
@@ -19,11 +19,12 @@ type metrics struct {
 	deliveries  map[webhook.Outcome]prometheus.Counter
 	inFlight    prometheus.Gauge
 	attemptTime prometheus.Histogram
+	latency     prometheus.Histogram
 }
 
-func newMetrics() *metrics {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+func newMetrics(st *store.Store) *metrics {
+	registry := storemetrics.NewRegistry("relay", st,
+		storemetrics.Stream, storemetrics.Relays, storemetrics.Memory, storemetrics.Queues, storemetrics.SetAside)
 	with := promauto.With(registry)
 	m := &metrics{
 		registry: registry,
@@ -41,6 +42,10 @@ func newMetrics() *metrics {
 			Name: "gatepost_relay_attempt_duration_seconds", Help: "Time that an attempt took.",
 			Buckets: []float64{.001, .005, .01, .025, .05, .1, .25, .5, 1, 2, 4, 8},
 		}),
+		latency: with.NewHistogram(prometheus.HistogramOpts{
+			Name: "gatepost_relay_publish_to_delivery_seconds", Help: "Time from publishing an event to a receiver's 2xx.",
+			Buckets: []float64{.005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60, 300, 900, 3600},
+		}),
 	}
 	deliveries := with.NewCounterVec(prometheus.CounterOpts{
 		Name: "gatepost_relay_deliveries_total", Help: "Delivery attempts by outcome.",
@@ -52,7 +57,7 @@ func newMetrics() *metrics {
 }
 
 func (m *metrics) handler() http.Handler {
-	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+	return storemetrics.Handler(m.registry)
 }
 
 func (m *metrics) tookIn(entries, setAside, overflowed int) {
@@ -64,4 +69,8 @@ func (m *metrics) tookIn(entries, setAside, overflowed int) {
 func (m *metrics) attempted(a *webhook.Attempt) {
 	m.deliveries[a.Outcome].Inc()
 	m.attemptTime.Observe(a.Duration.Seconds())
+	if a.Outcome == webhook.OutcomeSuccess {
+		// The time of publishing is by Redis's clock, which may be ahead of ours.
+		m.latency.Observe((max(a.At.Sub(a.Delivery.PublishedAt), 0) + a.Duration).Seconds())
+	}
 }

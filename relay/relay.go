@@ -49,7 +49,7 @@ func New(cfg Config) (*Relay, error) {
 	}
 	log := cmp.Or(cfg.Logger, slog.Default())
 	r := &Relay{
-		log: log, store: st, metrics: newMetrics(),
+		log: log, store: st, metrics: newMetrics(st),
 		client:  egress.NewClient(egress.Config{Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP}}),
 		catalog: &catalog{store: st, keys: keys, log: log},
 	}

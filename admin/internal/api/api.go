@@ -15,6 +15,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
+	"gatepost/internal/access"
 	"gatepost/internal/guard"
 	"gatepost/internal/ops"
 )
@@ -24,6 +25,8 @@ type Config struct {
 	Ops *ops.Service
 	// Guard checks every token. The caller closes it.
 	Guard *guard.Guard
+	// Decided, unless nil, hears the outcome of each request that the guard judges.
+	Decided func(access.Outcome)
 	// ClientAddr returns the address for allowlists and the audit log, or the
 	// zero Addr if it is not known.
 	ClientAddr func(*http.Request) netip.Addr
@@ -46,6 +49,9 @@ type server struct {
 // New returns the handler for everything under /api/.
 func New(cfg Config) http.Handler {
 	cfg.Log = cmp.Or(cfg.Log, slog.Default())
+	if cfg.Decided == nil {
+		cfg.Decided = func(access.Outcome) {}
+	}
 	s := &server{
 		Config: cfg, refuser: guard.NewRefuser(cfg.Log), mux: http.NewServeMux(), methods: map[string][]string{},
 		secrets: regexp.MustCompile(`(` + regexp.QuoteMeta(cfg.Ops.Profile.TokenPrefix) + `|whsec_)[0-9A-Za-z+/=]{20,}`),
@@ -73,6 +79,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Security-Policy", contentPolicy)
 	req := s.guardRequest(r)
 	if refusal, ambiguous := guard.CheckPath(req); ambiguous {
+		s.Decided(refusal.Outcome)
 		s.refuser.Refuse(w, req, refusal)
 		return
 	}

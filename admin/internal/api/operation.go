@@ -134,6 +134,7 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 		req := s.guardRequest(r)
 		req.Roles = roles
 		decision := s.Guard.Authorize(req, op.ability)
+		s.Decided(decision.Outcome)
 		if decision.Outcome.Refused() {
 			s.refuser.Refuse(w, req, decision)
 			return

@@ -41,6 +41,9 @@ func followLink(v *visit) error {
 
 // finishSignIn takes the result of any way of signing in.
 func finishSignIn(v *visit, secret string, err error, next string) error {
+	if err != nil && v.SignInFailed != nil {
+		v.SignInFailed(err)
+	}
 	switch {
 	case err == nil:
 		v.setCookie(sessionCookie, secret)

@@ -23,6 +23,8 @@ type Config struct {
 	ClientAddr func(*http.Request) netip.Addr
 	// Secure reports whether the browser uses HTTPS.
 	Secure func(*http.Request) bool
+	// SignInFailed, unless nil, hears why each sign-in failed.
+	SignInFailed func(error)
 }
 
 const (
