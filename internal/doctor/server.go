@@ -1,0 +1,86 @@
+package doctor
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"gatepost/internal/store"
+)
+
+const (
+	minMajorVersion = 7
+	// The shares of maxmemory at which the alert rules also speak up.
+	memoryWarning, memoryFailure = 0.75, 0.9
+)
+
+func checkServer(ctx context.Context, st *store.Store) []Finding {
+	server, err := st.Server(ctx)
+	if err != nil {
+		return []Finding{{"server", Warning, "version, persistence, eviction and memory were not checked: " + err.Error(),
+			"Allow this Redis user the INFO command (+info), or run doctor as one that has it."}}
+	}
+	fsync, _ := st.AppendFsync(ctx) // CONFIG is often denied; checkPersistence says so
+	return []Finding{checkVersion(server), checkPersistence(server, fsync), checkEviction(server), checkMemory(server)}
+}
+
+func checkVersion(s store.Server) Finding {
+	const check, fix = "version", "Use Redis 7.0 or later."
+	first, _, _ := strings.Cut(s.Version, ".")
+	switch major, err := strconv.Atoi(first); {
+	case err != nil:
+		return Finding{check, Warning, "the server does not tell its version", fix}
+	case major < minMajorVersion:
+		return Finding{check, Failure, "Redis " + s.Version + " is too old", fix}
+	}
+	return fine(check, "Redis %s", s.Version)
+}
+
+// checkPersistence takes an empty fsync for one that could not be read.
+func checkPersistence(s store.Server, fsync string) Finding {
+	const check = "persistence"
+	const turnOn = "Run `CONFIG SET appendonly yes` on the live server first, then put `appendonly yes` in redis.conf."
+	switch {
+	case !s.AOF && s.Replicas > 0:
+		return Finding{check, Warning, "AOF is off, so only the replicas keep recent changes through a crash", turnOn}
+	case !s.AOF:
+		return Finding{check, Failure, "AOF is off: a crash loses recent tokens and events, and can bring revoked tokens back", turnOn}
+	case s.AOFFailing:
+		return Finding{check, Failure, "Redis cannot write its AOF", "Free space on Redis's disk, and read its log."}
+	case fsync == "no":
+		return Finding{check, Warning, "AOF is on, but with appendfsync no a power cut can lose half a minute of changes", "Set `appendfsync everysec`, or `always`."}
+	case fsync == "":
+		return fine(check, "AOF is on (appendfsync is unknown: CONFIG is not allowed)")
+	}
+	return fine(check, "AOF is on, with appendfsync %s", fsync)
+}
+
+func checkEviction(s store.Server) Finding {
+	const check, fix = "eviction", "Set `maxmemory-policy noeviction` in redis.conf and with CONFIG SET. Keep caches on another Redis."
+	switch {
+	case s.EvictionPolicy == "noeviction":
+		return fine(check, "noeviction")
+	case s.EvictionPolicy == "":
+		return Finding{check, Warning, "the server does not tell its maxmemory-policy", fix}
+	}
+	return Finding{check, Failure, "maxmemory-policy is " + s.EvictionPolicy + ", which lets a full Redis delete Gatepost's data", fix}
+}
+
+func checkMemory(s store.Server) Finding {
+	const check, mib = "memory", 1 << 20
+	used := fmt.Sprintf("%.1f MiB", float64(s.UsedMemory)/mib)
+	if s.MaxMemory == 0 {
+		return Finding{check, Warning, used + " used, and no maxmemory: a large backlog can get Redis killed",
+			"Set `maxmemory` to about half of the memory that Redis may have; rewriting the AOF can need the rest."}
+	}
+	share := float64(s.UsedMemory) / float64(s.MaxMemory)
+	f := fine(check, "%s of %.1f MiB used (%.0f%%)", used, float64(s.MaxMemory)/mib, 100*share)
+	if share > memoryWarning {
+		f.Status, f.Fix = Warning, "Raise maxmemory, lower the relay's --log-size, or delete a subscription with a large backlog."
+	}
+	if share > memoryFailure {
+		f.Status = Failure
+	}
+	return f
+}
