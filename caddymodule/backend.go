@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"errors"
+	"time"
 
 	"github.com/caddyserver/caddy/v2"
 
@@ -15,9 +16,10 @@ var backends = caddy.NewUsagePool()
 
 // backendSettings is all that two handlers must agree on to share a backend.
 type backendSettings struct {
-	url       string
-	prefix    string
-	cacheSize int
+	url        string
+	prefix     string
+	cacheSize  int
+	serveStale time.Duration
 }
 
 // backend is a store with the guard that reads it.
@@ -41,7 +43,9 @@ func openBackend(settings backendSettings) (*backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	g, err := guard.New(guard.Config{Store: s, CacheSize: settings.cacheSize, OnError: logBackgroundError})
+	g, err := guard.New(guard.Config{
+		Store: countedStore{s}, CacheSize: settings.cacheSize, ServeStale: settings.serveStale, OnError: logBackgroundError,
+	})
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig/caddyfile"
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -32,6 +33,7 @@ func parseDirective(helper httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, e
 //	    workspace  <slug>
 //	    keep_authorization
 //	    cache_size <tokens>
+//	    serve_stale <duration>
 //	    routes {
 //	        <method>[,<method>...] <path> <ability>|public
 //	    }
@@ -90,11 +92,13 @@ func (h *Handler) parseOption(d *caddyfile.Dispenser) error {
 		h.KeepAuthorization = true
 	case "cache_size":
 		return h.parseCacheSize(d)
+	case "serve_stale":
+		return h.parseServeStale(d)
 	default:
 		if strings.Contains(option, "://") { // not quoted, as it may hold a password
 			return d.Err("a URL stands where an option should: put it on the same line as redis")
 		}
-		return d.Errf("unknown option %q: use redis, prefix, workspace, keep_authorization, cache_size or routes", option)
+		return d.Errf("unknown option %q: use redis, prefix, workspace, keep_authorization, cache_size, serve_stale or routes", option)
 	}
 	return nil
 }
@@ -120,6 +124,19 @@ func (h *Handler) parseCacheSize(d *caddyfile.Dispenser) error {
 	if h.CacheSize, err = strconv.Atoi(text); err != nil || h.CacheSize == 0 || guard.CheckCacheSize(h.CacheSize) != nil {
 		return d.Errf("cache_size %q must be a number of tokens from 1 to %d", text, guard.MaxCacheSize)
 	}
+	return nil
+}
+
+func (h *Handler) parseServeStale(d *caddyfile.Dispenser) error {
+	var text string
+	if err := parseValue(d, &text); err != nil {
+		return err
+	}
+	duration, err := caddy.ParseDuration(text)
+	if err != nil || duration == 0 || guard.CheckServeStale(duration) != nil {
+		return d.Errf("serve_stale %q must be a duration from 1s to 24h, such as 5m: leave the line out to turn it off", text)
+	}
+	h.ServeStale = caddy.Duration(duration)
 	return nil
 }
 

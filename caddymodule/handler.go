@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"reflect"
 	"strings"
+	"time"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -58,6 +59,11 @@ type Handler struct {
 	// The most tokens to keep in memory. Default: 250000.
 	CacheSize int `json:"cache_size,omitempty"`
 
+	// While Redis is unreachable, go on admitting cached tokens for this long
+	// after the last successful read, from 1s to 24h. A token that is revoked
+	// meanwhile keeps working for that long. Default: off, every token gets 503.
+	ServeStale caddy.Duration `json:"serve_stale,omitempty"`
+
 	// The route map. The most specific rule wins, whatever the order. A request
 	// that matches none needs a token with the ability `*`.
 	Routes []Route `json:"routes,omitempty"`
@@ -88,9 +94,18 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := metrics.register(ctx.GetMetricsRegistry()); err != nil {
+		return err
+	}
 	h.headers = guard.NewIdentityHeaders(app.HeaderPrefix)
 	h.refuser = guard.NewRefuser(ctx.Slogger())
-	if server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server); ok && trustsLoosely(server) {
+	server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
+	if ok {
+		if err := smoothReloads(ctx, server); err != nil {
+			return err
+		}
+	}
+	if ok && trustsLoosely(server) {
 		ctx.Logger().Warn("trusted_proxies is set without trusted_proxies_strict: a client can choose its own address " +
 			"with X-Forwarded-For and so pass a token's allowlist; add trusted_proxies_strict to the server's options")
 	}
@@ -110,7 +125,9 @@ func (h *Handler) backendSettings() (backendSettings, error) {
 	if err != nil {
 		return backendSettings{}, fmt.Errorf("prefix: %q: %w", h.Prefix, err)
 	}
-	return backendSettings{url: url, prefix: prefix, cacheSize: cmp.Or(h.CacheSize, guard.DefaultCacheSize)}, nil
+	return backendSettings{
+		url: url, prefix: prefix, cacheSize: cmp.Or(h.CacheSize, guard.DefaultCacheSize), serveStale: time.Duration(h.ServeStale),
+	}, nil
 }
 
 // trustsLoosely reports whether the server takes the leftmost forwarded
@@ -136,7 +153,9 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyht
 	h.headers.Strip(r)
 	repl := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
 	req := guard.NewRequest(r, h.workspace.resolve(repl), clientAddr(r))
+	began := uptime()
 	decision := h.backend.guard.Check(req, h.routes)
+	metrics.observe(&decision, uptime()-began)
 	if decision.Outcome.Refused() {
 		h.refuser.Refuse(w, req, decision)
 		return nil

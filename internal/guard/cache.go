@@ -35,6 +35,7 @@ type lease struct {
 type cache struct {
 	records *otter.Cache[access.Hash, *record]
 	lease   atomic.Pointer[lease]
+	failure atomic.Pointer[failure]
 }
 
 func newCache(size int) (*cache, error) {
@@ -44,6 +45,7 @@ func newCache(size int) (*cache, error) {
 	}
 	c := &cache{records: records}
 	c.lease.Store(new(lease))
+	c.failure.Store(new(failure))
 	return c, nil
 }
 

@@ -45,11 +45,28 @@ func NewRequest(r *http.Request, workspace string, client netip.Addr) Request {
 	}
 }
 
+// Source says where a decision looked for the token.
+type Source uint8
+
+// The sources of a decision.
+const (
+	// FromRequest means that no token had to be looked up.
+	FromRequest Source = iota
+	// FromCache means memory, under a live lease.
+	FromCache
+	// FromStaleCache means memory, as Config.ServeStale allows.
+	FromStaleCache
+	// FromStore means that it took the store, whether or not that answered.
+	FromStore
+)
+
 // Decision is the guard's verdict on one request. Only Status and Message are
 // for the client's eyes.
 type Decision struct {
 	// Outcome is the real cause.
 	Outcome access.Outcome
+	// Source is where the token was looked for.
+	Source Source
 	// Identity is set when the token is valid, even if it lacks the ability.
 	Identity *Identity
 	// Route is the rule that matched, if any.

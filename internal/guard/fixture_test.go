@@ -78,10 +78,13 @@ type fixture struct {
 }
 
 // run gives a test a guard, in a bubble whose clock moves only when all waits.
-func run(t *testing.T, test func(*testing.T, *fixture)) {
+func run(t *testing.T, test func(*testing.T, *fixture)) { runWith(t, Config{}, test) }
+
+func runWith(t *testing.T, cfg Config, test func(*testing.T, *fixture)) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &fakeStore{generation: "first", grants: map[access.Hash]access.Grant{}, delay: 100 * time.Microsecond}
-		g, err := New(Config{Store: s})
+		cfg.Store = s
+		g, err := New(cfg)
 		if err != nil {
 			t.Fatal(err)
 		}

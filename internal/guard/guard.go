@@ -36,6 +36,9 @@ type Config struct {
 	Store Store
 	// CacheSize is the most tokens kept in memory. Zero means DefaultCacheSize.
 	CacheSize int
+	// ServeStale is how long after its last successful read the guard goes on
+	// admitting cached tokens while Redis is unreachable. Zero means not at all.
+	ServeStale time.Duration
 	// OnError, if set, hears of failures that no request does, at most about
 	// once a second.
 	OnError func(error)
@@ -48,12 +51,14 @@ type Guard struct {
 	uses    *useLog
 	stop    context.CancelFunc
 	workers sync.WaitGroup
+
+	serveStale time.Duration
 }
 
-// New starts a Guard, which the caller must Close. It sends nothing to the store
-// until a request arrives, so it succeeds while Redis is down.
+// New starts a Guard, which the caller must Close. It does not wait for the
+// store, so it succeeds while Redis is down.
 func New(cfg Config) (*Guard, error) {
-	if err := CheckCacheSize(cfg.CacheSize); err != nil {
+	if err := cmp.Or(CheckCacheSize(cfg.CacheSize), CheckServeStale(cfg.ServeStale)); err != nil {
 		return nil, err
 	}
 	cache, err := newCache(cmp.Or(cfg.CacheSize, DefaultCacheSize))
@@ -61,11 +66,14 @@ func New(cfg Config) (*Guard, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	g := &Guard{cache: cache, reader: newReader(cfg.Store, cache), uses: &useLog{store: cfg.Store}, stop: stop}
+	g := &Guard{cache: cache, reader: newReader(cfg.Store, cache), uses: &useLog{store: cfg.Store}, stop: stop, serveStale: cfg.ServeStale}
 	for range readWorkers {
 		g.workers.Go(func() { g.reader.serve(ctx) })
 	}
 	g.workers.Go(func() { g.reader.renewLease(ctx) })
+	if g.serveStale > 0 {
+		g.workers.Go(func() { g.reader.keepLease(ctx) })
+	}
 	g.workers.Go(func() { g.uses.run(ctx, cfg.OnError) })
 	return g, nil
 }
@@ -145,19 +153,34 @@ func (g *Guard) Authorize(req Request, ability string) Decision {
 // authenticate never gives a concealed refusal from memory. Each costs exactly
 // one read, so a real token is refused no faster than an unknown one.
 func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt access.Attempt, ownWorkspace bool) Decision {
-	if cached, leaseAge := g.cache.get(hash, attempt.At); cached != nil {
+	cached, leaseAge := g.cache.get(hash, attempt.At)
+	if cached != nil {
 		if decision := g.decide(cached, attempt, ownWorkspace); !decision.Outcome.Concealed() {
 			if leaseAge > renewAfter {
 				g.reader.requestRenewal()
 			}
+			decision.Source = FromCache
+			return decision
+		}
+	}
+	if leaseAge >= store.Lease {
+		if decision, ok := g.decideStale(hash, attempt, ownWorkspace); ok {
 			return decision
 		}
 	}
 	fresh, err := g.reader.read(ctx, hash)
-	if err != nil {
-		return Decision{Outcome: failureOutcome(ctx, err), Err: err}
+	if err == nil {
+		decision := g.decide(fresh, attempt, ownWorkspace)
+		decision.Source = FromStore
+		return decision
 	}
-	return g.decide(fresh, attempt, ownWorkspace)
+	outcome := failureOutcome(ctx, err)
+	if outcome == access.StoreUnavailable {
+		if decision, ok := g.decideStale(hash, attempt, ownWorkspace); ok {
+			return decision
+		}
+	}
+	return Decision{Outcome: outcome, Err: err, Source: FromStore}
 }
 
 // decide takes a nil record for an unknown token.

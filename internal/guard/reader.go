@@ -56,6 +56,7 @@ func newReader(s Store, c *cache) *reader {
 
 // read returns a token's record from the store, or nil if it has none.
 func (r *reader) read(ctx context.Context, hash access.Hash) (*record, error) {
+	began := time.Now()
 	ctx, cancel := context.WithTimeoutCause(ctx, readTimeout, errTimeout)
 	defer cancel()
 	answer := make(chan readResult, 1)
@@ -68,7 +69,11 @@ func (r *reader) read(ctx context.Context, hash access.Hash) (*record, error) {
 	case result := <-answer:
 		return result.record, result.err
 	case <-ctx.Done():
-		return nil, context.Cause(ctx)
+		err := context.Cause(ctx)
+		if errors.Is(err, errTimeout) { // the read itself began later, and has yet to time out
+			r.cache.fail(began, err)
+		}
+		return nil, err
 	}
 }
 
@@ -144,6 +149,7 @@ func (r *reader) fetch(ctx context.Context, hashes []access.Hash) ([]*record, er
 	sentAt := time.Now()
 	found, err := r.store.Lookup(ctx, hashes)
 	if err != nil {
+		r.cache.fail(sentAt, err)
 		return nil, err
 	}
 	read := lease{generation: found.Generation, sentAt: sentAt}
@@ -160,6 +166,22 @@ func (r *reader) requestRenewal() {
 	select {
 	case r.renewals <- struct{}{}:
 	default:
+	}
+}
+
+// keepLease has the lease renewed even without traffic, until ctx ends. A guard
+// that serves stale must enter an outage knowing of every revocation before it,
+// and must learn that the outage is over without a request waiting to find out.
+func (r *reader) keepLease(ctx context.Context) {
+	ticker := time.NewTicker(renewBackoff)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			r.requestRenewal()
+		}
 	}
 }
 

@@ -34,7 +34,8 @@ func NewRefuser(log *slog.Logger) *Refuser { return &Refuser{log: log} }
 // Refuse answers a request whose decision is a refusal.
 func (r *Refuser) Refuse(w http.ResponseWriter, req Request, d Decision) {
 	r.logRefusal(req, d)
-	if d.Outcome.Concealed() {
+	// Under ServeStale, a 503 hides whether the token was in memory.
+	if d.Outcome.Concealed() || d.Outcome == access.StoreUnavailable {
 		time.Sleep(holdStep - time.Since(d.began)%holdStep)
 	}
 	status, message, challenge := d.answer()
