@@ -1,0 +1,159 @@
+# Severity page means that users are being hurt, or soon will be, and an operator
+# can stop it. Everything else, such as one receiver's trouble, is a ticket.
+#
+# Gauges that are read from Redis repeat on every replica, hence max. The rules
+# assume one installation; for several, add a label and aggregate by it.
+groups:
+  - name: gatepost-pages
+    rules:
+      - alert: GatepostGatewayDown
+        expr: absent(up{job="gatepost-gateway"} == 1)
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: No gateway answers, so the API is probably down.
+          runbook: docs/runbook.md#gatepostgatewaydown
+
+      - alert: GatepostGatewayCannotCheckTokens
+        expr: |
+          sum(rate(gatepost_gateway_requests_total{outcome=~"store_unavailable|overloaded"}[5m]))
+            / sum(rate(gatepost_gateway_requests_total{outcome!="public"}[5m])) > 0.05
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: Over 5% of guarded requests get 503 because their token cannot be checked.
+          runbook: docs/runbook.md#gatepostgatewaycannotchecktokens
+
+      - alert: GatepostRedisUnreachable
+        expr: max(gatepost_store_up) == 0
+        for: 2m
+        labels: {severity: page}
+        annotations:
+          summary: No relay or admin service can read Redis.
+          runbook: docs/runbook.md#gatepostredisunreachable
+
+      - alert: GatepostNoRelay
+        expr: |
+          max(gatepost_live_relays) == 0
+            or (absent(gatepost_live_relays) and on () absent(up{job="gatepost-relay"} == 1))
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: No relay is running, so no webhook is sent.
+          runbook: docs/runbook.md#gatepostnorelay
+
+      - alert: GatepostEventsNotTakenIn
+        expr: max(gatepost_backlog_oldest_age_seconds{stage="stream"}) > 300 and max(gatepost_live_relays) > 0
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: Relays are running, but events have waited in the stream for over 5 minutes.
+          runbook: docs/runbook.md#gateposteventsnottakenin
+
+      - alert: GatepostDeliveriesFailingEverywhere
+        expr: |
+          sum(rate(gatepost_relay_deliveries_total{outcome!~"success|bad_status|backlog_full"}[10m]))
+            / sum(rate(gatepost_relay_deliveries_total{outcome!="backlog_full"}[10m])) > 0.95
+            and max(gatepost_failing_subscriptions) >= 3
+        for: 10m
+        labels: {severity: page}
+        annotations:
+          summary: Almost no attempt reaches a receiver, across several subscriptions.
+          runbook: docs/runbook.md#gatepostdeliveriesfailingeverywhere
+
+      - alert: GatepostRedisNearlyFull
+        expr: max(gatepost_redis_memory_used_bytes / (gatepost_redis_memory_max_bytes > 0)) > 0.9
+        for: 5m
+        labels: {severity: page}
+        annotations:
+          summary: Redis has used over 90% of maxmemory.
+          runbook: docs/runbook.md#gatepostredisnearlyfull
+
+  - name: gatepost-tickets
+    rules:
+      - alert: GatepostInstanceDown
+        expr: up{job=~"gatepost-.+"} == 0 or gatepost_store_up == 0
+        for: 10m
+        labels: {severity: ticket}
+        annotations:
+          summary: A service is down or cannot read Redis.
+          runbook: docs/runbook.md#gatepostinstancedown
+
+      - alert: GatepostRedisFilling
+        expr: max(gatepost_redis_memory_used_bytes / (gatepost_redis_memory_max_bytes > 0)) > 0.75
+        for: 30m
+        labels: {severity: ticket}
+        annotations:
+          summary: Redis has used over 75% of maxmemory.
+          runbook: docs/runbook.md#gatepostredisfilling
+
+      - alert: GatepostStoreErrors
+        expr: |
+          rate(gatepost_gateway_store_errors_total[5m]) > 0
+            or rate(gatepost_relay_store_errors_total[5m]) > 0
+            or rate(gatepost_admin_store_errors_total[5m]) > 0
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: Calls to Redis have kept failing for 15 minutes.
+          runbook: docs/runbook.md#gatepoststoreerrors
+
+      - alert: GatepostStaleAdmissions
+        expr: sum(increase(gatepost_gateway_stale_admissions_total[10m])) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: A gateway admitted cached tokens without asking Redis.
+          runbook: docs/runbook.md#gatepoststaleadmissions
+
+      - alert: GatepostSlowDecisions
+        expr: histogram_quantile(0.99, sum by (le) (rate(gatepost_gateway_decision_duration_seconds_bucket[5m]))) > 0.1
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: One in a hundred token checks takes over 100 ms.
+          runbook: docs/runbook.md#gatepostslowdecisions
+
+      - alert: GatepostQueueBehind
+        expr: max(gatepost_backlog_oldest_age_seconds{stage="queued"}) > 900
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: A delivery has been queued for over 15 minutes.
+          runbook: docs/runbook.md#gatepostqueuebehind
+
+      - alert: GatepostDeliveriesDropped
+        expr: sum(increase(gatepost_relay_deliveries_total{outcome="backlog_full"}[15m])) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: Deliveries were not sent because a subscription's backlog is full.
+          runbook: docs/runbook.md#gatepostdeliveriesdropped
+
+      - alert: GatepostSubscriptionsFailing
+        expr: max(gatepost_failing_subscriptions) > 0 and sum(increase(gatepost_relay_deliveries_total{outcome!="success"}[1h])) > 0
+        for: 30m
+        labels: {severity: ticket}
+        annotations:
+          summary: A receiver has been failing for 30 minutes.
+          runbook: docs/runbook.md#gatepostsubscriptionsfailing
+
+      - alert: GatepostEventsSetAside
+        expr: sum(increase(gatepost_relay_set_aside_total[1h])) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: The app published events that break the rules.
+          runbook: docs/runbook.md#gateposteventssetaside
+
+      - alert: GatepostTokensExpiring
+        expr: max(gatepost_tokens{expiry="in_7_days"}) > 0
+        for: 30m
+        labels: {severity: ticket}
+        annotations:
+          summary: Tokens expire within 7 days.
+          runbook: docs/runbook.md#gateposttokensexpiring
+
+      - alert: GatepostSignInFailures
+        expr: sum(increase(gatepost_admin_failed_sign_ins_total{reason!="error"}[15m])) > 50
+        labels: {severity: ticket}
+        annotations:
+          summary: Over 50 sign-ins to the admin pages were refused in 15 minutes.
+          runbook: docs/runbook.md#gatepostsigninfailures
