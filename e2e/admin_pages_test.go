@@ -91,7 +91,7 @@ func TestAdminManagesASubscriptionInABrowser(t *testing.T) {
 	}
 	b.Press("Helpdesk")
 	b.Click(".entry summary")
-	b.See("1 succeeded", "X-Itam-Signature: "+ping.Signature(), string(ping.Body))
+	b.See("1 succeeded", "X-Itam-Signature: "+ping.Signature(), ping.Body)
 	b.Press("Reveal secret")
 	b.See(secret)
 
