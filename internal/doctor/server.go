@@ -58,10 +58,10 @@ func checkPersistence(s store.Server, fsync string) Finding {
 
 func checkEviction(s store.Server) Finding {
 	const check, fix = "eviction", "Set `maxmemory-policy noeviction` in redis.conf and with CONFIG SET. Keep caches on another Redis."
-	switch {
-	case s.EvictionPolicy == "noeviction":
+	switch s.EvictionPolicy {
+	case "noeviction":
 		return fine(check, "noeviction")
-	case s.EvictionPolicy == "":
+	case "":
 		return Finding{check, Warning, "the server does not tell its maxmemory-policy", fix}
 	}
 	return Finding{check, Failure, "maxmemory-policy is " + s.EvictionPolicy + ", which lets a full Redis delete Gatepost's data", fix}
