@@ -53,7 +53,7 @@ func New(cfg Config) (*Service, error) {
 		Store: st, Profile: profile.Default(), Keys: keys,
 		Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP},
 	}}
-	if s.guard, err = guard.New(guard.Config{Store: st, OnError: func(err error) { s.log.Warn(err.Error()) }}); err != nil {
+	if s.guard, err = guard.New(guard.Config{Store: st, CounterPrefix: "api:", OnError: func(err error) { s.log.Warn(err.Error()) }}); err != nil {
 		return nil, errors.Join(err, st.Close())
 	}
 	return s, nil

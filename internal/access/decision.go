@@ -25,11 +25,14 @@ const (
 	UnknownToken
 	RevokedToken
 	ExpiredToken
+	SuspendedToken
+	LapsedToken
 	WrongWorkspace
 	InactiveOwner
 	OutsideAllowlist
 	MissingAbility
 	MissingRole
+	RateLimited
 	Admitted
 
 	// OutcomeCount is the length of an array indexed by Outcome.
@@ -51,11 +54,14 @@ var outcomeNames = [OutcomeCount]string{
 	UnknownToken:          "unknown_token",
 	RevokedToken:          "revoked_token",
 	ExpiredToken:          "expired_token",
+	SuspendedToken:        "suspended_token",
+	LapsedToken:           "lapsed_token",
 	WrongWorkspace:        "wrong_workspace",
 	InactiveOwner:         "inactive_owner",
 	OutsideAllowlist:      "outside_allowlist",
 	MissingAbility:        "missing_ability",
 	MissingRole:           "missing_role",
+	RateLimited:           "rate_limited",
 	Admitted:              "admitted",
 }
 
@@ -78,7 +84,9 @@ type Attempt struct {
 	Ability string
 	// Roles, unless nil, are those of which the owner must have one.
 	Roles []string
-	At    time.Time
+	// SanctumID is the id of an "id|secret" token that was found by its secret.
+	SanctumID string
+	At        time.Time
 }
 
 // Decide judges an attempt against a token's record, which is nil for an
@@ -88,12 +96,16 @@ func Decide(grant *Grant, attempt Attempt) Outcome {
 	switch {
 	case CheckWorkspace(attempt.Workspace) != nil:
 		return InvalidWorkspace
-	case grant == nil:
+	case grant == nil || !grant.Token.answersTo(attempt.SanctumID):
 		return UnknownToken
 	case grant.Token.Revoked():
 		return RevokedToken
 	case grant.Token.Expired(attempt.At):
 		return ExpiredToken
+	case grant.Token.Suspended():
+		return SuspendedToken
+	case grant.Token.Lapsed(attempt.At, grant.LastUse):
+		return LapsedToken
 	case grant.Token.Workspace != attempt.Workspace:
 		return WrongWorkspace
 	case !grant.Owner.Active:

@@ -57,6 +57,19 @@ type Token struct {
 	ExpiresAt time.Time
 	// RevokedAt is zero until the token is revoked, which cannot be undone.
 	RevokedAt time.Time
+	// SuspendedAt is zero unless the token is suspended.
+	SuspendedAt time.Time
+	// IdleDays, if not zero, is how long the token lasts unused, counted from its
+	// last use or from IdleSince, whichever is later.
+	IdleDays  int
+	IdleSince time.Time
+	RateLimit Rate
+	// SuccessorID is the token that this one was rotated to.
+	SuccessorID string
+	// Imported marks a token that another system issued. SanctumID is its row's
+	// id in Laravel Sanctum's table, if it came from there.
+	Imported  bool
+	SanctumID string
 }
 
 // Expired reports whether the token's last second has passed.
@@ -72,6 +85,8 @@ func (t *Token) Revoked() bool { return !t.RevokedAt.IsZero() }
 type Grant struct {
 	Token Token
 	Owner Owner
+	// LastUse is zero for a token that was never used.
+	LastUse time.Time
 }
 
 // NewPlaintext returns prefix, 40 random base62 characters and their checksum.

@@ -17,12 +17,14 @@ import (
 // at all because a failover can lose a mint and leave the generation as it was.
 const minRecordLife = 5 * time.Minute
 
-// record is a token as one read saw it. It holds no verdict and never changes.
+// record is a token as one read saw it. It holds no verdict.
 type record struct {
 	identity   Identity
 	generation string
 	staleAt    time.Time
 	use        *lastUse // handed on to the record that replaces this one
+	// fullUntil is when a token that was found over its rate limit has room again.
+	fullUntil atomic.Pointer[time.Time]
 }
 
 // lease says that the store still had a generation at some time after sentAt.

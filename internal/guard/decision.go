@@ -28,6 +28,9 @@ type Request struct {
 	OwnWorkspace bool
 	// Roles, unless nil, are those of which the token's owner must have one.
 	Roles []string
+	// Again marks a second look at a request that was admitted. It counts neither
+	// as a use nor against a rate limit.
+	Again bool
 	// Client is the zero Addr when the address is not known.
 	Client netip.Addr
 }
@@ -77,7 +80,10 @@ type Decision struct {
 	TokenID string
 	// Err is why the store gave no answer.
 	Err error
+	// RetryAfter is when a token that is over its rate limit has room again.
+	RetryAfter time.Duration
 
+	record *record   // behind Identity
 	detail string    // completes the message of a 400, or of a missing role
 	began  time.Time // when the look-up started
 }
@@ -116,6 +122,8 @@ func (d Decision) answer() (status int, message, challenge string) {
 		return http.StatusForbidden, "Token lacks ability: " + d.Ability, bearer + `, error="insufficient_scope", scope="` + d.Ability + `"`
 	case access.MissingRole:
 		return http.StatusForbidden, "Token's owner lacks an admin role: " + d.detail, bearer + `, error="insufficient_scope"`
+	case access.RateLimited:
+		return http.StatusTooManyRequests, "Rate limit exceeded: retry after the seconds in Retry-After", ""
 	default:
 		return http.StatusServiceUnavailable, "Tokens cannot be checked right now: retry shortly", ""
 	}

@@ -27,6 +27,8 @@ type fakeStore struct {
 	err        error
 	reads      []int // the number of hashes in each
 	writes     [][]store.Use
+	refusals   []store.Refusal
+	spent      int
 }
 
 func (s *fakeStore) Lookup(ctx context.Context, hashes []access.Hash) (store.Lookup, error) {
@@ -55,6 +57,23 @@ func (s *fakeStore) RecordUses(_ context.Context, uses []store.Use) error {
 		s.writes = append(s.writes, uses)
 	}
 	return s.err
+}
+
+func (s *fakeStore) RecordRefusals(_ context.Context, refusals []store.Refusal) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.refusals = append(s.refusals, refusals...)
+	return nil
+}
+
+// Spend admits a rate's count, and then nothing for its period.
+func (s *fakeStore) Spend(_ context.Context, _ string, rate access.Rate) (time.Duration, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.spent++; s.spent > rate.Count {
+		return rate.Per, s.err
+	}
+	return 0, s.err
 }
 
 // with runs f on the store once the guard has done all that it can for now.

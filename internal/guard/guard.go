@@ -9,6 +9,7 @@ package guard
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
@@ -28,6 +29,8 @@ const (
 type Store interface {
 	Lookup(ctx context.Context, hashes []access.Hash) (store.Lookup, error)
 	RecordUses(ctx context.Context, uses []store.Use) error
+	RecordRefusals(ctx context.Context, refusals []store.Refusal) error
+	Spend(ctx context.Context, counter string, rate access.Rate) (time.Duration, error)
 }
 
 // Config describes a Guard.
@@ -39,6 +42,9 @@ type Config struct {
 	// ServeStale is how long after its last successful read the guard goes on
 	// admitting cached tokens while Redis is unreachable. Zero means not at all.
 	ServeStale time.Duration
+	// CounterPrefix keeps this guard's counts for rate limits apart from those of
+	// the gateways, for a service that a request may reach through one.
+	CounterPrefix string
 	// OnError, if set, hears of failures that no request does, at most about
 	// once a second.
 	OnError func(error)
@@ -52,7 +58,10 @@ type Guard struct {
 	stop    context.CancelFunc
 	workers sync.WaitGroup
 
-	serveStale time.Duration
+	store         Store
+	history       history
+	serveStale    time.Duration
+	counterPrefix string
 }
 
 // New starts a Guard, which the caller must Close. It does not wait for the
@@ -66,7 +75,8 @@ func New(cfg Config) (*Guard, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	g := &Guard{cache: cache, reader: newReader(cfg.Store, cache), uses: &useLog{store: cfg.Store}, stop: stop, serveStale: cfg.ServeStale}
+	g := &Guard{cache: cache, reader: newReader(cfg.Store, cache), uses: &useLog{store: cfg.Store}, stop: stop, store: cfg.Store,
+		serveStale: cfg.ServeStale, counterPrefix: cfg.CounterPrefix}
 	for range readWorkers {
 		g.workers.Go(func() { g.reader.serve(ctx) })
 	}
@@ -74,7 +84,7 @@ func New(cfg Config) (*Guard, error) {
 	if g.serveStale > 0 {
 		g.workers.Go(func() { g.reader.keepLease(ctx) })
 	}
-	g.workers.Go(func() { g.uses.run(ctx, cfg.OnError) })
+	g.workers.Go(func() { g.writeBehind(ctx, cfg.OnError) })
 	return g, nil
 }
 
@@ -92,7 +102,7 @@ func (g *Guard) Close() error {
 	g.stop()
 	g.workers.Wait()
 	g.cache.close()
-	return g.uses.drain()
+	return errors.Join(g.uses.drain(), g.history.flush(context.Background(), g.store))
 }
 
 // Check decides a request against a route map. A route that is not in the map
@@ -142,12 +152,49 @@ func (g *Guard) Authorize(req Request, ability string) Decision {
 		return Decision{Outcome: access.EarlyData}
 	}
 	attempt := access.Attempt{Workspace: req.Workspace, Client: req.Client, Ability: ability, Roles: req.Roles, At: time.Now()}
-	decision := g.authenticate(req.Context, access.HashToken(token), attempt, req.OwnWorkspace)
+	decision := g.identify(&req, token, attempt)
 	decision.Ability, decision.began = ability, attempt.At
 	if decision.Outcome == access.MissingRole {
 		decision.detail = "it takes one of " + strings.Join(req.Roles, ", ")
 	}
+	if decision.TokenID != "" && !req.Again {
+		g.account(&req, &decision, attempt)
+	}
 	return decision
+}
+
+// identify finds a token by its hash, or one of Sanctum's form by that of its
+// secret first. How many reads a refusal takes thus depends on the form alone.
+func (g *Guard) identify(req *Request, token string, attempt access.Attempt) Decision {
+	id, secret, ok := access.SplitSanctum(token)
+	if !ok {
+		return g.authenticate(req.Context, access.HashToken(token), attempt, req.OwnWorkspace)
+	}
+	bySecret := attempt
+	bySecret.SanctumID = id
+	first := g.authenticate(req.Context, access.HashToken(secret), bySecret, req.OwnWorkspace)
+	if !first.Outcome.Concealed() {
+		return first
+	}
+	ctx, cancel := context.WithDeadlineCause(req.Context, attempt.At.Add(readTimeout), errTimeout)
+	defer cancel()
+	if whole := g.authenticate(ctx, access.HashToken(token), attempt, req.OwnWorkspace); whole.Outcome != access.UnknownToken {
+		return whole
+	}
+	return first
+}
+
+// account applies a known token's rate limit, and records its use or refusal.
+func (g *Guard) account(req *Request, d *Decision, attempt access.Attempt) {
+	if d.Outcome == access.Admitted && !d.Identity.Token.RateLimit.IsZero() {
+		g.limit(req.Context, d, attempt.At)
+	}
+	if d.Identity != nil {
+		g.uses.touch(d.record.use, attempt, d.Outcome == access.Admitted)
+	}
+	if d.Outcome != access.Admitted && d.Err == nil {
+		g.history.note(req, d)
+	}
 }
 
 // authenticate never gives a concealed refusal from memory. Each costs exactly
@@ -196,8 +243,7 @@ func (g *Guard) decide(rec *record, attempt access.Attempt, ownWorkspace bool) D
 	}
 	decision := Decision{Outcome: access.Decide(rec.identity.Grant, attempt), TokenID: rec.identity.Token.ID}
 	if !decision.Outcome.Concealed() {
-		decision.Identity = &rec.identity
-		g.uses.touch(rec.use, attempt)
+		decision.Identity, decision.record = &rec.identity, rec
 	}
 	return decision
 }

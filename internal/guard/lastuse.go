@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -36,8 +37,9 @@ func newLastUse(token *access.Token) *lastUse {
 func (u *lastUse) take() store.Use {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	u.queued = false
-	return u.latest
+	use := u.latest
+	u.queued, u.latest.Requests, u.latest.Abilities = false, 0, nil
+	return use
 }
 
 // useLog writes last uses to the store off the request path, oldest first.
@@ -50,11 +52,17 @@ type useLog struct {
 	unwritten []store.Use // the batch that failed; only the flusher touches it
 }
 
-func (l *useLog) touch(u *lastUse, attempt access.Attempt) {
+func (l *useLog) touch(u *lastUse, attempt access.Attempt, admitted bool) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if !attempt.At.Before(u.latest.At) {
 		u.latest.At, u.latest.Addr = attempt.At, attempt.Client
+	}
+	if admitted {
+		u.latest.Requests++
+		if !slices.Contains(u.latest.Abilities, attempt.Ability) {
+			u.latest.Abilities = append(u.latest.Abilities, attempt.Ability)
+		}
 	}
 	if !u.queued {
 		u.queued = l.push(u)
@@ -103,7 +111,8 @@ func (l *useLog) flush(ctx context.Context) (int, error) {
 	return len(batch), nil
 }
 
-func (l *useLog) run(ctx context.Context, onError func(error)) {
+// writeBehind writes uses and refusals until ctx ends.
+func (g *Guard) writeBehind(ctx context.Context, onError func(error)) {
 	ticker := time.NewTicker(flushInterval)
 	defer ticker.Stop()
 	for {
@@ -111,14 +120,15 @@ func (l *useLog) run(ctx context.Context, onError func(error)) {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			if _, err := l.flush(ctx); err != nil && ctx.Err() == nil && onError != nil {
+			_, err := g.uses.flush(ctx)
+			if err = cmp.Or(err, g.history.flush(ctx, g.store)); err != nil && ctx.Err() == nil && onError != nil {
 				onError(err)
 			}
 		}
 	}
 }
 
-// drain writes all that is left, up to the first failure. run must have ended.
+// drain writes all that is left, up to the first failure. writeBehind must have ended.
 func (l *useLog) drain() error {
 	for {
 		if n, err := l.flush(context.Background()); n == 0 {

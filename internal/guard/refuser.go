@@ -50,8 +50,8 @@ func (r *Refuser) Refuse(w http.ResponseWriter, req Request, d Decision) {
 	if challenge != "" {
 		header.Set("WWW-Authenticate", challenge)
 	}
-	if status == http.StatusServiceUnavailable {
-		header.Set("Retry-After", "1")
+	if status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests {
+		header.Set("Retry-After", strconv.Itoa(int((d.RetryAfter-1)/time.Second)+1))
 	}
 	w.WriteHeader(status)
 	_, _ = w.Write(body) // fails only when the client has left

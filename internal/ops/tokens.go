@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"strings"
-	"time"
 
 	"gatepost/internal/access"
-	"gatepost/internal/field"
 	"gatepost/internal/ids"
 	"gatepost/internal/store"
 )
@@ -21,6 +19,9 @@ type TokenInput struct {
 	Expires string
 	// Allowlist is ranges separated by commas or line ends. Empty means anywhere.
 	Allowlist string
+	// RateLimit is a rate such as 100/m, and LapseAfter a number of unused days.
+	// Empty means no limit.
+	RateLimit, LapseAfter string
 }
 
 // Minted is a new token with its plaintext, which is kept nowhere.
@@ -31,22 +32,25 @@ type Minted struct {
 
 // MintToken makes a token. It reports every field that is wrong at once.
 func (s *Scope) MintToken(ctx context.Context, in TokenInput) (Minted, error) {
-	now := time.Now().UTC().Truncate(time.Second)
-	t := access.Token{ID: ids.New(access.TokenIDPrefix), Workspace: s.workspace, OwnerID: strings.TrimSpace(in.OwnerID), CreatedAt: now}
-	var nameErr, abilitiesErr, expiryErr, allowlistErr error
-	t.Name, nameErr = field.Line("name", in.Name, field.MaxName)
+	t, plaintext := s.newToken()
+	t.OwnerID = strings.TrimSpace(in.OwnerID)
+	var abilitiesErr, expiryErr, allowlistErr error
 	t.Abilities, abilitiesErr = access.ParseAbilities(s.svc.Profile, in.Abilities)
-	t.ExpiresAt, expiryErr = access.ParseExpiry(in.Expires, now)
+	t.ExpiresAt, expiryErr = access.ParseExpiry(in.Expires, t.CreatedAt)
 	t.Allowlist, allowlistErr = access.ParseAllowlist(in.Allowlist)
-	if err := errors.Join(nameErr, access.CheckOwnerID("owner_id", t.OwnerID), abilitiesErr, expiryErr, allowlistErr); err != nil {
+	editErr := TokenEdit{Name: &in.Name, RateLimit: &in.RateLimit, LapseAfter: &in.LapseAfter}.applyTo(&t)
+	if err := errors.Join(editErr, access.CheckOwnerID("owner_id", t.OwnerID), abilitiesErr, expiryErr, allowlistErr); err != nil {
 		return Minted{}, err
 	}
-	plaintext := access.NewPlaintext(s.svc.Profile.TokenPrefix)
-	t.Hash = access.HashToken(plaintext)
 	if err := s.svc.Store.AddTokens(ctx, s.actor, t); err != nil {
 		return Minted{}, err
 	}
 	return Minted{Token: t, Plaintext: plaintext}, nil
+}
+
+func (s *Scope) newToken() (_ access.Token, plaintext string) {
+	plaintext = access.NewPlaintext(s.svc.Profile.TokenPrefix)
+	return access.Token{ID: ids.New(access.TokenIDPrefix), Hash: access.HashToken(plaintext), Workspace: s.workspace, CreatedAt: thisSecond()}, plaintext
 }
 
 // RevokeToken returns once every gateway refuses the token.

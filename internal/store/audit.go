@@ -39,6 +39,10 @@ const (
 	PasswordSet      Action = "owner.password_set"
 	TokenMinted      Action = "token.minted"
 	TokenRevoked     Action = "token.revoked"
+	TokenUpdated     Action = "token.updated"
+	TokenSuspended   Action = "token.suspended"
+	TokenResumed     Action = "token.resumed"
+	TokenRotated     Action = "token.rotated"
 	WebhookCreated   Action = "webhook.created"
 	WebhookUpdated   Action = "webhook.updated"
 	WebhookPaused    Action = "webhook.paused"
@@ -54,7 +58,7 @@ const (
 func Actions() []Action {
 	return []Action{
 		OwnerCreated, OwnerUpdated, OwnerDeactivated, OwnerActivated, OwnerSignedIn, LoginLinkMade, PasswordSet,
-		TokenMinted, TokenRevoked,
+		TokenMinted, TokenRevoked, TokenUpdated, TokenSuspended, TokenResumed, TokenRotated,
 		WebhookCreated, WebhookUpdated, WebhookPaused, WebhookResumed, WebhookDeleted, WebhookTested, SecretRevealed,
 		StoreRestored, StoreRekeyed,
 	}
@@ -138,10 +142,10 @@ func decodeAudit(m redis.XMessage) AuditEntry {
 	}
 }
 
-// differences describes an edit for the audit log, from triples of a field's
-// name, its old value and its new one.
-func differences(fields ...[3]string) string {
-	var changed []string
+// withDifferences describes an edit for the audit log: the record's name, then
+// what changed, from triples of a field's name, its old value and its new one.
+func withDifferences(name string, fields ...[3]string) string {
+	changed := []string{name}
 	for _, f := range fields {
 		if f[1] != f[2] {
 			changed = append(changed, f[0]+": "+f[1]+" → "+f[2])

@@ -39,6 +39,9 @@ func (k keys) revoked(workspace string) string { return k.of("revoked:" + worksp
 func (k keys) expiries() string                { return k.of("expiries") }
 func (k keys) use(tokenID string) string       { return k.of("use:" + tokenID) }
 
+func (k keys) refusals(tokenID string) string { return k.of("refusals:" + tokenID) }
+func (k keys) rate(counter string) string     { return k.of("rate:" + counter) }
+
 func (k keys) subscriptions() string                   { return k.of("subscriptions") }
 func (k keys) subscriptionsVersion() string            { return k.of("subscriptions-version") }
 func (k keys) subscriptionsIn(workspace string) string { return k.of("subscriptions:" + workspace) }

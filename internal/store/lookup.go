@@ -34,14 +34,14 @@ func (s *Store) Lookup(ctx context.Context, hashes []access.Hash) (Lookup, error
 	}
 	found := Lookup{Generation: reply[0], Grants: make([]*access.Grant, len(hashes))}
 	for i, hash := range hashes {
-		found.Grants[i] = decodeGrant(hash, reply[2+2*i], reply[3+2*i])
+		found.Grants[i] = decodeGrant(hash, reply[2+3*i], reply[3+3*i], reply[4+3*i])
 	}
 	return found, nil
 }
 
 // decodeGrant treats a damaged record as unknown, so that it admits nobody and
 // does not fail the other look-ups of its batch.
-func decodeGrant(hash access.Hash, storedToken, storedOwner string) *access.Grant {
+func decodeGrant(hash access.Hash, storedToken, storedOwner, lastUse string) *access.Grant {
 	if storedToken == "" {
 		return nil
 	}
@@ -53,5 +53,5 @@ func decodeGrant(hash access.Hash, storedToken, storedOwner string) *access.Gran
 	if err != nil {
 		return nil
 	}
-	return &access.Grant{Token: token, Owner: owner}
+	return &access.Grant{Token: token, Owner: owner, LastUse: fromSeconds(number(lastUse))}
 }

@@ -128,6 +128,7 @@ func (c *change) revokeTokensOf(ctx context.Context, owner access.Owner) (revoke
 	if err != nil {
 		return 0, false, err
 	}
+	// Any edit of one of these tokens also touches its owner's list, which is watched.
 	tokens, err := c.readTokens(ctx, c.read, hashes)
 	for i := range tokens {
 		c.revoke(ctx, &tokens[i], tokens[i].Name+"; owner "+owner.ID+" was deactivated")
@@ -164,14 +165,11 @@ func describeOwnerEdit(old, updated access.Owner) (Action, string) {
 	if old.ID == "" {
 		return OwnerCreated, fmt.Sprintf("%s <%s>; role %s", updated.Name, updated.Email, updated.Role)
 	}
-	detail := updated.Name
-	if changed := differences(
+	detail := withDifferences(updated.Name,
 		[3]string{"name", old.Name, updated.Name},
 		[3]string{"email", old.Email, updated.Email},
 		[3]string{"role", old.Role, updated.Role},
-	); changed != "" {
-		detail += "; " + changed
-	}
+	)
 	switch {
 	case old.Active == updated.Active:
 		return OwnerUpdated, detail

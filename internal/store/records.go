@@ -8,7 +8,7 @@ import (
 )
 
 // tokenRecord is a stored token. Its keys are short because there may be
-// millions. lua/lookup.lua reads "w" and "o".
+// millions. lua/lookup.lua reads "i", "w" and "o", which must come first.
 type tokenRecord struct {
 	ID        string           `json:"i"`
 	Workspace string           `json:"w"`
@@ -19,6 +19,14 @@ type tokenRecord struct {
 	CreatedAt int64            `json:"c"`
 	ExpiresAt int64            `json:"e,omitempty"`
 	RevokedAt int64            `json:"r,omitempty"`
+
+	SuspendedAt int64       `json:"s,omitempty"`
+	IdleDays    int         `json:"d,omitempty"`
+	IdleSince   int64       `json:"ds,omitempty"`
+	RateLimit   access.Rate `json:"rl,omitzero"`
+	SuccessorID string      `json:"next,omitempty"`
+	Imported    bool        `json:"im,omitempty"`
+	SanctumID   string      `json:"sid,omitempty"`
 }
 
 func encodeToken(t *access.Token) string { return encode(recordOfToken(t)) }
@@ -28,6 +36,8 @@ func recordOfToken(t *access.Token) tokenRecord {
 		ID: t.ID, Workspace: t.Workspace, OwnerID: t.OwnerID, Name: t.Name,
 		Abilities: t.Abilities, Allowlist: t.Allowlist,
 		CreatedAt: seconds(t.CreatedAt), ExpiresAt: seconds(t.ExpiresAt), RevokedAt: seconds(t.RevokedAt),
+		SuspendedAt: seconds(t.SuspendedAt), IdleDays: t.IdleDays, IdleSince: seconds(t.IdleSince), RateLimit: t.RateLimit,
+		SuccessorID: t.SuccessorID, Imported: t.Imported, SanctumID: t.SanctumID,
 	}
 }
 
@@ -41,6 +51,8 @@ func (r *tokenRecord) token(hash access.Hash) access.Token {
 		ID: r.ID, Hash: hash, Workspace: r.Workspace, OwnerID: r.OwnerID, Name: r.Name,
 		Abilities: r.Abilities, Allowlist: r.Allowlist,
 		CreatedAt: fromSeconds(r.CreatedAt), ExpiresAt: fromSeconds(r.ExpiresAt), RevokedAt: fromSeconds(r.RevokedAt),
+		SuspendedAt: fromSeconds(r.SuspendedAt), IdleDays: r.IdleDays, IdleSince: fromSeconds(r.IdleSince), RateLimit: r.RateLimit,
+		SuccessorID: r.SuccessorID, Imported: r.Imported, SanctumID: r.SanctumID,
 	}
 }
 

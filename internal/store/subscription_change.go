@@ -110,18 +110,15 @@ func (c *change) putSubscription(ctx context.Context, sub *webhook.Subscription)
 }
 
 func describeSubscriptionEdit(old, updated *webhook.Subscription) (Action, string) {
-	detail := updated.Name
 	newURL := origin(updated.URL)
 	if old.URL != updated.URL && origin(old.URL) == newURL {
 		newURL = "another path there"
 	}
-	if changed := differences(
+	detail := withDifferences(updated.Name,
 		[3]string{"name", old.Name, updated.Name},
 		[3]string{"url", origin(old.URL), newURL},
 		[3]string{"events", strings.Join(old.Events, ", "), strings.Join(updated.Events, ", ")},
-	); changed != "" {
-		detail += "; " + changed
-	}
+	)
 	switch {
 	case old.Paused == updated.Paused:
 		return WebhookUpdated, detail

@@ -47,11 +47,23 @@ func (s *Store) AddTokens(ctx context.Context, actor Actor, tokens ...access.Tok
 // RevokeToken revokes a token for good and returns it. When it returns without
 // an error, no gateway admits the token. Revoking twice changes nothing.
 func (s *Store) RevokeToken(ctx context.Context, actor Actor, workspace, id string) (token access.Token, err error) {
+	err = s.withToken(ctx, actor, workspace, id, func(c *change, found access.Token) error {
+		if token = found; !token.Revoked() {
+			c.revoke(ctx, &token, token.Name)
+		}
+		return nil
+	})
+	return token, err
+}
+
+// withToken plans a change to one token. Even one that turns out to repeat
+// another waits for the gateways, as that other may not have returned yet.
+func (s *Store) withToken(ctx context.Context, actor Actor, workspace, id string, plan func(*change, access.Token) error) error {
 	hash, err := s.hashByID(ctx, workspace, id)
 	if err != nil {
-		return token, err
+		return err
 	}
-	err = s.apply(ctx, actor, []string{s.key.token(hash)}, func(c *change) error {
+	return s.apply(ctx, actor, []string{s.key.token(hash)}, func(c *change) error {
 		found, err := c.readTokens(ctx, c.read, []access.Hash{hash})
 		if err != nil {
 			return err
@@ -59,14 +71,9 @@ func (s *Store) RevokeToken(ctx context.Context, actor Actor, workspace, id stri
 		if len(found) == 0 {
 			return notFound("token", id, workspace)
 		}
-		// A repeat waits as well: the first revoke may not have returned yet.
 		c.restricts = true
-		if token = found[0]; !token.Revoked() {
-			c.revoke(ctx, &token, token.Name)
-		}
-		return nil
+		return plan(c, found[0])
 	})
-	return token, err
 }
 
 func checkCanOwn(t *access.Token, storedOwner string) error {
@@ -121,6 +128,12 @@ func expiryDay(t *access.Token) string {
 
 func describeToken(t *access.Token) string {
 	detail := fmt.Sprintf("%s; owner %s; %s; expires %s", t.Name, t.OwnerID, strings.Join(t.Abilities, ", "), expiryDay(t))
+	if !t.RateLimit.IsZero() {
+		detail += "; at most " + t.RateLimit.String()
+	}
+	if t.IdleDays > 0 {
+		detail += "; lapses after " + strconv.Itoa(t.IdleDays) + " unused days"
+	}
 	const spelledOut = 20
 	switch n := len(t.Allowlist); {
 	case n > spelledOut:

@@ -35,14 +35,14 @@ func TestTokenLife(t *testing.T) {
 			t.Error("the revoke returned while a gateway could still hold a lease")
 		}
 	}
-	late, early := Use{token.ID, token.ExpiresAt, netip.MustParseAddr("203.0.113.9")}, Use{TokenID: token.ID, At: token.CreatedAt}
+	late, early := Use{TokenID: token.ID, At: token.ExpiresAt, Addr: netip.MustParseAddr("203.0.113.9")}, Use{TokenID: token.ID, At: token.CreatedAt}
 	check(s.RecordUses(ctx, []Use{late, early}))
 
 	after := must(s.Lookup(ctx, []access.Hash{token.Hash}))
 	if after.Generation == before.Generation || !after.Grants[0].Token.Revoked() || len(must(s.Tokens(ctx, acme, TokenQuery{})).Items) != 0 {
 		t.Errorf("after the revoke: %+v", after.Grants[0])
 	}
-	if got := must(s.Token(ctx, acme, token.ID)).LastUse; got != late {
+	if got := must(s.Token(ctx, acme, token.ID)).LastUse; !reflect.DeepEqual(got, late) {
 		t.Errorf("last use is %v, want %v", got, late)
 	}
 	if err := s.AddTokens(ctx, tester, token); !errors.Is(err, ErrConflict) {

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"net/netip"
+	"strings"
 	"time"
 )
 
@@ -16,19 +17,25 @@ type Use struct {
 	At time.Time
 	// Addr is the zero Addr when the client's address was not known.
 	Addr netip.Addr
+	// Requests counts those admitted since the last write, and Abilities are
+	// those that they needed. Both are for writing only; see TokenUsage.
+	Requests  int64
+	Abilities []string
 }
 
-// RecordUses stores each use unless a later one is stored already.
+// RecordUses adds to the tokens' usage, and stores each last use unless a later
+// one is stored already.
 func (s *Store) RecordUses(ctx context.Context, uses []Use) error {
 	if len(uses) == 0 {
 		return nil
 	}
 	keys := make([]string, len(uses))
-	args := make(arguments, 0, 2*len(uses))
+	args := make(arguments, 0, 4*len(uses)+1)
+	args = append(args, UsageDays)
 	for i, use := range uses {
 		keys[i] = s.key.use(use.TokenID)
 		address, _ := use.Addr.MarshalText() // never fails
-		args = append(args, use.At.Unix(), address)
+		args = append(args, use.At.Unix(), address, use.Requests, strings.Join(use.Abilities, " "))
 	}
 	return s.failure(useScript.Run(ctx, s.client, keys, args...).Err())
 }

@@ -150,6 +150,7 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 			return
 		}
 		recheck := func() error {
+			req.Again = true
 			if again := s.Guard.Authorize(req, op.ability); again.Outcome.Refused() {
 				w.Header().Set("WWW-Authenticate", `Bearer realm="api"`)
 				return newProblem(again.Status(), again.Message())
