@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -16,7 +15,11 @@ import (
 )
 
 func (a *app) tokenCommand() *cobra.Command {
-	return group("token", "Mint, list and revoke API tokens", a.tokenMint(), a.tokenRevoke(), a.tokenList())
+	return group("token", "Manage API tokens", a.tokenMint(), a.tokenShow(), a.tokenEdit(), a.tokenRotate(),
+		a.tokenSwitch("revoke", "Revoked", "Revoke a token for good; once this returns, every gateway refuses it", (*ops.Scope).RevokeToken),
+		a.tokenSwitch("suspend", "Suspended", "Have every gateway refuse a token until it is resumed", (*ops.Scope).SuspendToken),
+		a.tokenSwitch("resume", "Resumed", "Make a suspended or lapsed token work again", (*ops.Scope).ResumeToken),
+		a.tokenList())
 }
 
 func (a *app) tokenMint() *cobra.Command {
@@ -34,7 +37,8 @@ func (a *app) tokenMint() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.showMinted(view.MintedToken{Token: changedToken(ctx, scope, minted.Token), Plaintext: minted.Plaintext})
+			t := view.MintedToken{Token: changedToken(ctx, scope, minted.Token), Plaintext: minted.Plaintext}
+			return a.showMinted(t, t)
 		}),
 	}
 	flags := cmd.Flags()
@@ -43,22 +47,17 @@ func (a *app) tokenMint() *cobra.Command {
 	flags.StringArrayVar(&in.Abilities, "ability", nil, "an `ability`; repeats or takes commas (required)")
 	flags.StringArrayVar(&ranges, "cidr", nil, "accept it only from this `range`; repeats or takes commas")
 	flags.StringVar(&in.Expires, "expires", "", "its last `day` in UTC as YYYY-MM-DD, at most a year ahead, or never (default six months)")
+	flags.StringVar(&in.RateLimit, "rate-limit", "", rateLimitUsage)
+	flags.StringVar(&in.LapseAfter, "lapse-after", "", lapseAfterUsage)
 	completeFlag(cmd, "owner", a.ownerIDs())
 	completeFlag(cmd, "ability", completeCatalogue(a.profile.Abilities))
 	completeFlag(cmd, "expires", completeWords(access.Never))
 	return cmd
 }
 
-func (a *app) showMinted(t view.MintedToken) error {
-	err := a.details(t, [][]string{
-		{"ID", t.ID},
-		{"Name", t.Name},
-		{"Owner", ownerLabel(t.Token)},
-		{"Abilities", strings.Join(t.Abilities, ",")},
-		{"Allowed from", joinOr(t.Allowlist, "anywhere")},
-		{"Expires", timeOrNever(t.ExpiresAt, time.RFC3339)},
-		{"Token", t.Plaintext},
-	})
+// showMinted prints value under --json, and otherwise t and any more rows.
+func (a *app) showMinted(value any, t view.MintedToken, more ...[]string) error {
+	err := a.details(value, append(append(tokenSettings(t.Token), more...), []string{"Token", t.Plaintext}))
 	if err != nil {
 		return fmt.Errorf("token %s was minted but could not be shown, so revoke it: %w", t.ID, err)
 	}
@@ -77,26 +76,6 @@ func changedToken(ctx context.Context, scope *ops.Scope, token access.Token) vie
 	info, _ := scope.Token(ctx, token.ID)
 	info.Token = token
 	return view.TokenOf(info, time.Now())
-}
-
-func (a *app) tokenRevoke() *cobra.Command {
-	return &cobra.Command{
-		Use: "revoke ID", Short: "Revoke a token for good", Args: arguments,
-		Long:              "Revoke a token for good. Once this returns, every gateway refuses it.",
-		Example:           `  gatepost token revoke tok_…`,
-		ValidArgsFunction: firstArgument(a.tokenIDs()),
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			if !strings.HasPrefix(args[0], access.TokenIDPrefix) {
-				// The argument is not quoted, as it may well be the plaintext.
-				return errors.New("ID: must be the token's id, which starts with " + access.TokenIDPrefix + "; `gatepost token list` shows it")
-			}
-			token, err := scope.RevokeToken(ctx, args[0])
-			if err != nil {
-				return err
-			}
-			return a.answer(changedToken(ctx, scope, token), "Revoked token %s (%s).", token.ID, token.Name)
-		}),
-	}
 }
 
 func (a *app) tokenList() *cobra.Command {
@@ -127,14 +106,18 @@ func (a *app) tokenList() *cobra.Command {
 	return cmd
 }
 
-func tokenRow(t view.Token) []string {
-	lastUse := timeOrNever(t.LastUsedAt, time.RFC3339)
+func lastUse(t view.Token) string {
+	when := timeOrNever(t.LastUsedAt, time.RFC3339)
 	if t.LastUsedIP != nil {
-		lastUse += " from " + *t.LastUsedIP
+		when += " from " + *t.LastUsedIP
 	}
+	return when
+}
+
+func tokenRow(t view.Token) []string {
 	return []string{
 		t.ID, t.Name, ownerLabel(t), strings.Join(t.Abilities, ","), excerpt(joinOr(t.Allowlist, "anywhere")),
-		t.Status, timeOrNever(t.ExpiresAt, time.DateOnly), lastUse,
+		t.Status, timeOrNever(t.ExpiresAt, time.DateOnly), lastUse(t),
 	}
 }
 

@@ -80,6 +80,8 @@ func TestConcealedCausesLookAndCostTheSame(t *testing.T) {
 	run(t, func(t *testing.T, f *fixture) {
 		f.put("invalid_workspace")
 		f.put("revoked_token", revoked)
+		f.put("suspended_token", func(g *access.Grant) { g.Token.SuspendedAt = time.Now() })
+		f.put("lapsed_token", func(g *access.Grant) { g.Token.IdleDays = 1 })
 		f.put("expired_token", func(g *access.Grant) { g.Token.ExpiresAt = time.Now().Add(-time.Second) })
 		f.put("wrong_workspace", func(g *access.Grant) { g.Token.Workspace = "other" })
 		f.put("inactive_owner", func(g *access.Grant) { g.Owner.Active = false })

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -31,7 +32,7 @@ func TestOnlyTheLatestValidUseIsWritten(t *testing.T) {
 		f.Authorize(refused, "read")
 
 		time.Sleep(time.Minute)
-		if got, want := f.store.written(), []store.Use{{TokenID: "id-a", At: at, Addr: last.Client}}; !slices.Equal(got, want) {
+		if got, want := f.store.written(), []store.Use{{TokenID: "id-a", At: at, Addr: last.Client, Requests: 2, Abilities: []string{"read"}}}; !reflect.DeepEqual(got, want) {
 			t.Errorf("wrote %v, want %v", got, want)
 		}
 		f.expect("a", access.Admitted)

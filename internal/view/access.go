@@ -31,41 +31,37 @@ type ChangedOwner struct {
 
 // Token is an API token without its plaintext.
 type Token struct {
-	ID         string     `json:"id" doc:"Names the token; not a secret"`
-	Workspace  string     `json:"workspace" doc:"The only workspace in which the token works"`
-	Name       string     `json:"name" doc:"What the token is for"`
-	OwnerID    string     `json:"owner_id" doc:"The owner that the token acts as"`
-	OwnerName  string     `json:"owner_name" doc:"The owner's name"`
-	OwnerEmail string     `json:"owner_email" doc:"The owner's email address"`
-	Abilities  []string   `json:"abilities" nullable:"false" doc:"What the token may do"`
-	Allowlist  []string   `json:"allowlist" nullable:"false" doc:"CIDR ranges that may use the token; empty means anywhere"`
-	Status     string     `json:"status" enum:"active,expired,revoked" doc:"Whether the token works now"`
-	CreatedAt  time.Time  `json:"created_at" doc:"When the token was minted"`
-	ExpiresAt  *time.Time `json:"expires_at" doc:"The last second in which the token works; null for never"`
-	RevokedAt  *time.Time `json:"revoked_at" doc:"When the token was revoked, or null"`
-	LastUsedAt *time.Time `json:"last_used_at" doc:"When the token was last used; null for never"`
-	LastUsedIP *string    `json:"last_used_ip" doc:"The client's address at the last use, or null"`
+	ID          string     `json:"id" doc:"Names the token; not a secret"`
+	Workspace   string     `json:"workspace" doc:"The only workspace in which the token works"`
+	Name        string     `json:"name" doc:"What the token is for"`
+	OwnerID     string     `json:"owner_id" doc:"The owner that the token acts as"`
+	OwnerName   string     `json:"owner_name" doc:"The owner's name"`
+	OwnerEmail  string     `json:"owner_email" doc:"The owner's email address"`
+	Abilities   []string   `json:"abilities" nullable:"false" doc:"What the token may do"`
+	Allowlist   []string   `json:"allowlist" nullable:"false" doc:"CIDR ranges that may use the token; empty means anywhere"`
+	Status      string     `json:"status" enum:"active,suspended,lapsed,expired,revoked" doc:"Whether the token works now"`
+	CreatedAt   time.Time  `json:"created_at" doc:"When the token was minted"`
+	ExpiresAt   *time.Time `json:"expires_at" doc:"The last second in which the token works; null for never"`
+	RevokedAt   *time.Time `json:"revoked_at" doc:"When the token was revoked, or null"`
+	LastUsedAt  *time.Time `json:"last_used_at" doc:"When the token was last used; null for never"`
+	LastUsedIP  *string    `json:"last_used_ip" doc:"The client's address at the last use, or null"`
+	RateLimit   *string    `json:"rate_limit" doc:"The most requests, such as 100/m; null for no limit"`
+	LapseAfter  *int       `json:"lapse_after" doc:"The unused days after which it lapses; null for never"`
+	SuccessorID *string    `json:"successor_id" doc:"The token that it was rotated to, or null"`
+	Imported    bool       `json:"imported" doc:"Whether another system issued it"`
 }
 
 // TokenOf returns the view of a token as it stands at the given time.
 func TokenOf(t store.TokenInfo, now time.Time) Token {
-	v := Token{
+	return Token{
 		ID: t.ID, Workspace: t.Workspace, Name: t.Name,
 		OwnerID: t.OwnerID, OwnerName: t.Owner.Name, OwnerEmail: t.Owner.Email,
-		Abilities: array(t.Abilities), Allowlist: t.Allowlist.Strings(), Status: "active",
+		Abilities: array(t.Abilities), Allowlist: t.Allowlist.Strings(), Status: string(t.Status(now, t.LastUse.At)),
 		CreatedAt: t.CreatedAt.UTC(), ExpiresAt: optionalTime(t.ExpiresAt),
 		RevokedAt: optionalTime(t.RevokedAt), LastUsedAt: optionalTime(t.LastUse.At),
+		LastUsedIP: optionalAddr(t.LastUse.Addr), RateLimit: optional(t.RateLimit.String()),
+		LapseAfter: optional(t.IdleDays), SuccessorID: optional(t.SuccessorID), Imported: t.Imported,
 	}
-	if t.LastUse.Addr.IsValid() {
-		v.LastUsedIP = new(t.LastUse.Addr.String())
-	}
-	switch {
-	case t.Revoked():
-		v.Status = "revoked"
-	case t.Expired(now):
-		v.Status = "expired"
-	}
-	return v
 }
 
 // MintedToken is a new token with the only copy of its plaintext.

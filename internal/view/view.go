@@ -3,7 +3,10 @@
 // or none, and an array is never null. Scripts rely on these: only add to them.
 package view
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
 
 func optional[T comparable](value T) *T {
 	var zero T
@@ -21,3 +24,10 @@ func optionalTime(t time.Time) *time.Time {
 }
 
 func array[T any](items []T) []T { return append([]T{}, items...) }
+
+func optionalAddr(addr netip.Addr) *string {
+	if !addr.IsValid() {
+		return nil
+	}
+	return new(addr.String())
+}

@@ -38,6 +38,9 @@ func readBody(w http.ResponseWriter, r *http.Request, dst reflect.Value) error {
 		return newProblem(http.StatusBadRequest, "The body was cut short")
 	}
 	_ = control.SetReadDeadline(time.Time{})
+	if len(text) == 0 {
+		text = []byte("{}") // where every field is optional, a client need send none
+	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
 		return newProblem(http.StatusBadRequest, fmt.Sprintf("The body is not valid JSON: the fault is at byte %d of %d", syntax.Offset, len(text)))
 	}

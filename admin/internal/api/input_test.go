@@ -67,7 +67,7 @@ func TestInvalidInputNamesItsField(t *testing.T) {
 func TestOtherErrors(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	f.admin("POST /tokens", "", http.StatusBadRequest)
+	f.admin("POST /tokens", "", http.StatusUnprocessableEntity)
 	f.admin("POST /tokens", tokenWith("")+"{}", http.StatusBadRequest)
 	f.admin("POST /events", strings.Repeat(" ", maxBody+1), http.StatusRequestEntityTooLarge)
 	f.admin("GET /nothing", "", http.StatusNotFound)

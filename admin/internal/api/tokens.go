@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
+	"strconv"
 	"time"
 
 	"gatepost/internal/ops"
@@ -20,11 +21,13 @@ type tokenFilter struct {
 }
 
 type tokenInput struct {
-	Name      string    `json:"name" minLength:"1" maxLength:"120" example:"Inventory sync" doc:"What the token is for"`
-	OwnerID   ownerID   `json:"owner_id" doc:"An active owner, whom the token acts as"`
-	Abilities []string  `json:"abilities" nullable:"false" minItems:"1" doc:"What the token may do"`
-	ExpiresAt expiry    `json:"expires_at,omitempty" doc:"The last day (YYYY-MM-DD, UTC), from tomorrow to a year ahead. Absent means six months; null or \"never\" means never"`
-	Allowlist allowlist `json:"allowlist,omitempty" doc:"Up to 1,000 CIDR ranges, as an array or separated by commas. Empty means anywhere"`
+	Name       string    `json:"name" minLength:"1" maxLength:"120" example:"Inventory sync" doc:"What the token is for"`
+	OwnerID    ownerID   `json:"owner_id" doc:"An active owner, whom the token acts as"`
+	Abilities  []string  `json:"abilities" nullable:"false" minItems:"1" doc:"What the token may do"`
+	ExpiresAt  expiry    `json:"expires_at,omitempty" doc:"The last day (YYYY-MM-DD, UTC), from tomorrow to a year ahead. Absent means six months; null or \"never\" means never"`
+	Allowlist  allowlist `json:"allowlist,omitempty" doc:"Up to 1,000 CIDR ranges, as an array or separated by commas. Empty means anywhere"`
+	RateLimit  string    `json:"rate_limit,omitempty" doc:"The most requests across all gateways, such as 100/m; per s, m, h or d"`
+	LapseAfter int       `json:"lapse_after,omitempty" minimum:"0" maximum:"3650" doc:"The unused days after which it is refused"`
 }
 
 func (s *server) routeTokens() {
@@ -46,6 +49,7 @@ func (s *server) routeTokens() {
 		id: "revokeToken", tag: tagTokens, method: http.MethodDelete, path: "/tokens/{id}", ability: ability, status: http.StatusNoContent,
 		summary: "Revoke a token", details: "Answers once every gateway refuses the token. This cannot be undone.",
 	}, revokeToken)
+	s.routeTokenLife()
 }
 
 func listTokens(ctx context.Context, scope *ops.Scope, f *tokenFilter) (page[view.Token], error) {
@@ -56,13 +60,12 @@ func listTokens(ctx context.Context, scope *ops.Scope, f *tokenFilter) (page[vie
 func mintToken(ctx context.Context, scope *ops.Scope, _ *none, in tokenInput) (view.MintedToken, error) {
 	minted, err := scope.MintToken(ctx, ops.TokenInput{
 		Name: in.Name, OwnerID: string(in.OwnerID), Abilities: in.Abilities, Expires: string(in.ExpiresAt), Allowlist: string(in.Allowlist),
+		RateLimit: in.RateLimit, LapseAfter: strconv.Itoa(in.LapseAfter),
 	})
 	if err != nil {
 		return view.MintedToken{}, err
 	}
-	// Failing to read the owner's name must not lose the plaintext.
-	owner, _ := scope.Owner(ctx, minted.OwnerID)
-	return view.MintedToken{Token: tokenView(store.TokenInfo{Token: minted.Token, Owner: owner.Owner}), Plaintext: minted.Plaintext}, nil
+	return mintedView(ctx, scope, minted), nil
 }
 
 func getToken(ctx context.Context, scope *ops.Scope, p *byID) (view.Token, error) {

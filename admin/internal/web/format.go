@@ -23,6 +23,7 @@ var templateFuncs = template.FuncMap{
 	"ago":     ago,
 	"took":    took,
 	"text":    func(b []byte) string { return string(b) },
+	"words":   words,
 	"clip":    clip,
 	"now":     time.Now,
 	"list":    func(items ...string) []string { return items },
@@ -66,4 +67,9 @@ func sentence(s string) string {
 	}
 	first, size := utf8.DecodeRuneInString(s)
 	return string(unicode.ToUpper(first)) + strings.TrimSuffix(s[size:], ".") + "."
+}
+
+// words turns a name such as outside_allowlist into "Outside allowlist".
+func words(name string) string {
+	return strings.TrimSuffix(sentence(strings.ReplaceAll(name, "_", " ")), ".")
 }

@@ -48,7 +48,10 @@ func mintReadToken(v *visit) error {
 
 func mint(v *visit, abilities []string, allowlist string) (notice, error) {
 	sent := v.r.PostForm
-	in := ops.TokenInput{Name: sent.Get("name"), OwnerID: sent.Get("owner_id"), Abilities: abilities, Allowlist: allowlist}
+	in := ops.TokenInput{
+		Name: sent.Get("name"), OwnerID: sent.Get("owner_id"), Abilities: abilities, Allowlist: allowlist,
+		RateLimit: sent.Get("rate_limit"), LapseAfter: sent.Get("lapse_after"),
+	}
 	if sent.Has("expires_at") { // the form says that a blank date means never
 		in.Expires = cmp.Or(strings.TrimSpace(sent.Get("expires_at")), access.Never)
 	}
@@ -56,6 +59,10 @@ func mint(v *visit, abilities []string, allowlist string) (notice, error) {
 	if err != nil {
 		return notice{}, err
 	}
+	return mintedNotice(v, minted), nil
+}
+
+func mintedNotice(v *visit, minted ops.Minted) notice {
 	n := notice{
 		Tone: good, Title: "Token minted", Text: "Copy “" + minted.Name + "” now. It is not stored, and cannot be shown again.",
 		Secret: minted.Plaintext, Example: exampleRequest(v, minted),
@@ -63,7 +70,7 @@ func mint(v *visit, abilities []string, allowlist string) (notice, error) {
 	if minted.ExpiresAt.IsZero() {
 		n.Warning = "This token never expires, which is a SOC 2 and ISO 27001 audit finding."
 	}
-	return n, nil
+	return n
 }
 
 func exampleRequest(v *visit, t ops.Minted) string {

@@ -1,0 +1,103 @@
+package web
+
+import (
+	"errors"
+	"net/url"
+	"strconv"
+	"time"
+
+	"gatepost/internal/access"
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+)
+
+type tokenPage struct {
+	Token  *store.TokenInfo
+	Status access.Status
+	Usage  store.Usage
+	Bars   []dayBar
+	// Edit and Rotate are the page's two forms.
+	Edit, Rotate *form
+}
+
+// dayBar is a day in a chart that is 20 units a day by chartHeight.
+type dayBar struct {
+	X, Y, Height int
+	store.DayCount
+}
+
+func tokenPath(id string) string { return homePath + "/" + id }
+
+func showToken(v *visit) error { return renderToken(v, nil) }
+
+// renderToken shows a rejected form, if there is one, in place of the blank one.
+func renderToken(v *visit, rejected *form) error {
+	info, usage, err := v.scope.TokenUsage(v.ctx, v.id())
+	if err != nil {
+		return err
+	}
+	current := url.Values{"name": {info.Name}, "rate_limit": {info.RateLimit.String()}}
+	if info.IdleDays > 0 {
+		current.Set("lapse_after", strconv.Itoa(info.IdleDays))
+	}
+	p := tokenPage{
+		Token: &info, Status: info.Status(time.Now(), info.LastUse.At), Usage: usage, Bars: dayBars(usage.Days),
+		Edit: newForm("edit", current), Rotate: newForm("rotate", url.Values{"overlap": {"24h"}}),
+	}
+	for _, f := range []**form{&p.Edit, &p.Rotate} {
+		if rejected != nil && rejected.id == (*f).id {
+			*f = rejected
+		}
+	}
+	return render(v, max(p.Edit.status, p.Rotate.status), "token", info.Name, p)
+}
+
+func dayBars(days []store.DayCount) (bars []dayBar) {
+	var busiest int64
+	for _, d := range days {
+		busiest = max(busiest, d.Requests)
+	}
+	for i, d := range days {
+		if d.Requests > 0 {
+			height := max(int(chartHeight*d.Requests/busiest), 2)
+			bars = append(bars, dayBar{X: 20 * i, Y: chartHeight - height, Height: height, DayCount: d})
+		}
+	}
+	return bars
+}
+
+func editToken(v *visit) error {
+	sent := v.r.PostForm
+	_, err := v.scope.EditToken(v.ctx, v.id(), ops.TokenEdit{Name: new(sent.Get("name")), RateLimit: new(sent.Get("rate_limit")), LapseAfter: new(sent.Get("lapse_after"))})
+	if err != nil {
+		return renderToken(v, v.rejected("edit", err))
+	}
+	return v.tell(tokenPath(v.id()), notice{Tone: good, Title: "Token saved"})
+}
+
+func rotateToken(v *visit) error {
+	rotated, err := v.scope.RotateToken(v.ctx, v.id(), v.r.PostFormValue("overlap"), "")
+	if errors.Is(err, store.ErrNotFound) {
+		return err
+	}
+	if err != nil {
+		return renderToken(v, v.rejected("rotate", err))
+	}
+	n := mintedNotice(v, rotated.Minted)
+	n.Title, n.Text = "Token rotated", n.Text+" The old one ends at "+rotated.Old.ExpiresAt.Format("15:04 UTC on 2 Jan 2006")+"."
+	return v.tell(tokenPath(rotated.ID), n)
+}
+
+func suspendToken(v *visit) error {
+	if _, err := v.scope.SuspendToken(v.ctx, v.id()); err != nil {
+		return err
+	}
+	return v.tell(tokenPath(v.id()), notice{Tone: good, Title: "Token suspended", Text: "Every gateway refuses it until you resume it."})
+}
+
+func resumeToken(v *visit) error {
+	if _, err := v.scope.ResumeToken(v.ctx, v.id()); err != nil {
+		return err
+	}
+	return v.tell(tokenPath(v.id()), notice{Tone: good, Title: "Token resumed"})
+}
