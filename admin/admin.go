@@ -31,6 +31,7 @@ type Service struct {
 	ops     *ops.Service
 	guard   *guard.Guard
 	metrics *metrics
+	signIn  *signin.Service
 
 	introduced atomic.Bool
 }
@@ -41,7 +42,15 @@ func New(cfg Config) (*Service, error) {
 	if err := cfg.check(); err != nil {
 		return nil, err
 	}
+	provider, err := cfg.provider()
+	if err != nil {
+		return nil, err
+	}
 	keys, err := secrets.ParseKeyring(cfg.SecretKey)
+	if err != nil {
+		return nil, err
+	}
+	app, err := profile.Load(cfg.Profile)
 	if err != nil {
 		return nil, err
 	}
@@ -50,9 +59,10 @@ func New(cfg Config) (*Service, error) {
 		return nil, err
 	}
 	s := &Service{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), metrics: newMetrics(st), ops: &ops.Service{
-		Store: st, Profile: profile.Default(), Keys: keys,
+		Store: st, Profile: app, Keys: keys,
 		Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP},
 	}}
+	s.signIn = &signin.Service{Store: st, Profile: s.ops.Profile, Provider: provider, PasswordsOff: cfg.OIDC.Only}
 	if s.guard, err = guard.New(guard.Config{Store: st, CounterPrefix: "api:", OnError: func(err error) { s.log.Warn(err.Error()) }}); err != nil {
 		return nil, errors.Join(err, st.Close())
 	}
@@ -67,7 +77,7 @@ func (s *Service) Handler() http.Handler {
 	proxies := trustedProxies(s.cfg.TrustedProxies)
 	mux := http.NewServeMux()
 	mux.Handle("/", web.New(web.Config{
-		Ops: s.ops, SignIn: &signin.Service{Store: s.ops.Store, Profile: s.ops.Profile}, Log: s.log,
+		Ops: s.ops, SignIn: s.signIn, Log: s.log,
 		Workspace: s.cfg.Workspace, GatewayURL: s.cfg.GatewayURL, ClientAddr: proxies.clientAddr,
 		Secure:       func(r *http.Request) bool { return s.cfg.servedOverTLS() || proxies.sawTLS(r) },
 		SignInFailed: s.metrics.signInFailed,

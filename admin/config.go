@@ -18,6 +18,8 @@ type Config struct {
 	RedisURL string
 	// Prefix is the name in the braces of every key. Default: gatepost.
 	Prefix string
+	// Profile is the path of the app's profile, the same for every service. Empty means the default one.
+	Profile string
 	// MinReplicas is how many Redis replicas must have a change before it counts as made.
 	MinReplicas int
 	// SecretKey encrypts signing secrets. Without it, subscriptions cannot be added.
@@ -32,6 +34,9 @@ type Config struct {
 	GatewayURL string
 	// TrustedProxies are believed about X-Forwarded-For and X-Forwarded-Proto.
 	TrustedProxies []netip.Prefix
+
+	// OIDC lets admins sign in through an identity provider. It needs PublicURL.
+	OIDC OIDCConfig
 
 	// AllowCIDRs and AllowHTTP should be those of the relays.
 	AllowCIDRs []netip.Prefix

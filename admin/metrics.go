@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"errors"
 	"net/http"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -13,13 +12,7 @@ import (
 	"gatepost/internal/storemetrics"
 )
 
-// signInReasons labels the refusals. Any other failure is otherSignInReason.
-var signInReasons = map[string]error{
-	"wrong_credentials": signin.ErrRefused,
-	"throttled":         signin.ErrThrottled,
-	"bad_link":          signin.ErrBadLink,
-}
-
+// otherSignInReason labels a failure that is none of signin.Refusals.
 const otherSignInReason = "error"
 
 // proxyHeaders mark a request that a proxy has passed on.
@@ -47,8 +40,8 @@ func newMetrics(st *store.Store) *metrics {
 		}, []string{"outcome"}),
 	}
 	m.signIns.WithLabelValues(otherSignInReason)
-	for reason := range signInReasons {
-		m.signIns.WithLabelValues(reason)
+	for _, refusal := range signin.Refusals() {
+		m.signIns.WithLabelValues(refusal.Reason)
 	}
 	for outcome := access.Outcome(1); int(outcome) < access.OutcomeCount; outcome++ {
 		m.requests.WithLabelValues(outcome.String())
@@ -60,10 +53,8 @@ func (m *metrics) decided(outcome access.Outcome) { m.requests.WithLabelValues(o
 
 func (m *metrics) signInFailed(err error) {
 	label := otherSignInReason
-	for reason, cause := range signInReasons {
-		if errors.Is(err, cause) {
-			label = reason
-		}
+	if refusal, ok := signin.RefusalOf(err); ok {
+		label = refusal.Reason
 	}
 	m.signIns.WithLabelValues(label).Inc()
 }

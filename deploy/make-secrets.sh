@@ -39,7 +39,7 @@ printf '%s\n' "$rules" | while read -r _ user rule; do
 	esac
 done >"$out/users.acl"
 
-printf 'GATEPOST_PREFIX=%s\nGATEPOST_SECRET_KEY=%s\n' "$prefix" "$key" | tee -a "$out/relay.env" >>"$out/admin.env"
+printf 'GATEPOST_PREFIX=%s\nGATEPOST_SECRET_KEY=%s\n' "$prefix" "$key" | tee -a "$out/relay.env" "$out/relay-offboard.env" >>"$out/admin.env"
 password=$(openssl rand -hex 16)
 echo "GF_SECURITY_ADMIN_PASSWORD=$password" >"$out/grafana.env"
 

@@ -26,6 +26,8 @@ type Config struct {
 	RedisURL string
 	// Prefix is the name in the braces of every key. Default: gatepost.
 	Prefix string
+	// Profile is the path of the app's profile, the same for every service. Empty means the default one.
+	Profile string
 	// SecretKey decrypts the signing secrets.
 	SecretKey string
 
@@ -40,6 +42,10 @@ type Config struct {
 	// LogSize and LogRetention bound each subscription's log of attempts.
 	LogSize      int64
 	LogRetention time.Duration
+
+	// Offboard makes a user.offboarded event deactivate the owner in its user_id.
+	// Every relay of a store needs it, as any of them may take the event.
+	Offboard bool
 
 	// Logger defaults to slog.Default().
 	Logger *slog.Logger

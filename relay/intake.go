@@ -32,6 +32,8 @@ type intake struct {
 	log     *slog.Logger
 	// queued is called when there may be new deliveries.
 	queued func()
+	// offboarder is nil unless leavers are deactivated.
+	offboarder *offboarder
 
 	router   *router
 	readSize int
@@ -52,6 +54,10 @@ func (in *intake) pass(ctx context.Context) (time.Duration, error) {
 			in.router = newRouter(current)
 		}
 		batch := in.nextBatch(entries)
+		passedOver, err := in.offboarder.act(ctx, batch)
+		if err != nil {
+			return 0, err
+		}
 		result, err := in.store.HandOver(ctx, in.router.snapshot.version, in.limits, batch)
 		if errors.Is(err, store.ErrStale) {
 			return 0, in.catalog.replace(ctx, in.router.snapshot)
@@ -63,7 +69,7 @@ func (in *intake) pass(ctx context.Context) (time.Duration, error) {
 		if len(result.Taken) == 0 {
 			return standBy, nil
 		}
-		in.record(result)
+		in.record(ctx, result, passedOver)
 		entries = entries[len(batch):]
 	}
 	return 0, nil
@@ -85,10 +91,14 @@ func (in *intake) nextBatch(entries []store.Entry) []store.Routed {
 	return batch
 }
 
-func (in *intake) record(result store.HandedOver) {
+func (in *intake) record(ctx context.Context, result store.HandedOver, passedOver map[string]leaver) {
 	var setAside int
 	for i := range result.Taken {
-		if r := &result.Taken[i]; r.Reason != "" {
+		r := &result.Taken[i]
+		if l, ok := passedOver[r.Entry.ID]; ok {
+			in.offboarder.report(ctx, l)
+		}
+		if r.Reason != "" {
 			setAside++
 			in.log.Warn("event set aside", "entry", r.Entry.ID, "reason", r.Reason)
 		}

@@ -17,6 +17,7 @@ type metrics struct {
 	events      prometheus.Counter
 	setAside    prometheus.Counter
 	deliveries  map[webhook.Outcome]prometheus.Counter
+	leavers     *prometheus.CounterVec
 	inFlight    prometheus.Gauge
 	attemptTime prometheus.Histogram
 	latency     prometheus.Histogram
@@ -35,6 +36,9 @@ func newMetrics(st *store.Store) *metrics {
 			Name: "gatepost_relay_set_aside_total", Help: "Stream entries that broke the rules and were set aside.",
 		}),
 		deliveries: map[webhook.Outcome]prometheus.Counter{},
+		leavers: with.NewCounterVec(prometheus.CounterOpts{
+			Name: "gatepost_relay_offboardings_total", Help: "Events about leavers that a relay with --offboard handled, by outcome.",
+		}, []string{"outcome"}),
 		inFlight: with.NewGauge(prometheus.GaugeOpts{
 			Name: "gatepost_relay_attempts_in_flight", Help: "Attempts that are waiting for a receiver.",
 		}),
@@ -52,6 +56,9 @@ func newMetrics(st *store.Store) *metrics {
 	}, []string{"outcome"})
 	for _, outcome := range webhook.Outcomes() {
 		m.deliveries[outcome] = deliveries.WithLabelValues(string(outcome))
+	}
+	for outcome := range leaverLevels {
+		m.leavers.WithLabelValues(string(outcome))
 	}
 	return m
 }

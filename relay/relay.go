@@ -14,6 +14,7 @@ import (
 
 	"gatepost/internal/egress"
 	"gatepost/internal/ids"
+	"gatepost/internal/ops"
 	"gatepost/internal/profile"
 	"gatepost/internal/secrets"
 	"gatepost/internal/store"
@@ -43,6 +44,10 @@ func New(cfg Config) (*Relay, error) {
 	if keys == nil {
 		return nil, secrets.ErrNoKey
 	}
+	app, err := profile.Load(cfg.Profile)
+	if err != nil {
+		return nil, err
+	}
 	st, err := store.Open(store.Config{URL: cfg.RedisURL, Prefix: cfg.Prefix})
 	if err != nil {
 		return nil, err
@@ -53,16 +58,20 @@ func New(cfg Config) (*Relay, error) {
 		client:  egress.NewClient(egress.Config{Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP}}),
 		catalog: &catalog{store: st, keys: keys, log: log},
 	}
-	send := newSender(r.client, profile.Default(), r.metrics, log)
+	send := newSender(r.client, app, r.metrics, log)
 	r.dispatcher = newDispatcher(newName(), st, r.catalog, send, cfg.limits().LogSize, log)
 	r.intake = &intake{store: st, catalog: r.catalog, limits: cfg.limits(), metrics: r.metrics, log: log, queued: r.dispatcher.wake}
+	if cfg.Offboard {
+		r.intake.offboarder = &offboarder{ops: &ops.Service{Store: st}, relay: r.dispatcher.name, metrics: r.metrics, log: log}
+	}
 	r.upkeep = &upkeep{store: st, catalog: r.catalog, dispatcher: r.dispatcher, retention: cmp.Or(cfg.LogRetention, DefaultLogRetention), log: log}
 	return r, nil
 }
 
 // Run works until ctx ends, then finishes and logs the attempts in flight, so
 // that none is repeated. It outlasts any outage of Redis. It stops with an error
-// if its secret key is not the store's, or the store's format is too new.
+// if its secret key is not the store's, the store's format is too new, or its
+// Redis user does not allow Config.Offboard.
 func (r *Relay) Run(ctx context.Context) error {
 	defer r.store.Close()
 	defer r.client.Close()
@@ -70,6 +79,9 @@ func (r *Relay) Run(ctx context.Context) error {
 	defer stop()
 
 	if err := r.catalog.await(ctx); err != nil || ctx.Err() != nil {
+		return err
+	}
+	if err := r.intake.offboarder.check(ctx); err != nil {
 		return err
 	}
 	r.log.Info("relay started", "name", r.dispatcher.name, "redis", r.store.Addr())

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"gatepost/admin"
 	"gatepost/internal/httpserve"
@@ -28,6 +29,7 @@ There is no default password: "gatepost owner login-link ID" lets the first admi
 			if config.TrustedProxies, err = parseRanges("trusted_proxies", proxies); err != nil {
 				return err
 			}
+			config.OIDC.Workspaces = splitCommas(config.OIDC.Workspaces...)
 			return a.runAdmin(cmd.Context(), &service, config)
 		},
 	}
@@ -37,7 +39,17 @@ There is no default password: "gatepost owner login-link ID" lets the first admi
 	flags.StringVar(&config.GatewayURL, "gateway-url", "", "the `URL` of the guarded API, for the examples in pages")
 	flags.StringArrayVar(&proxies, "trusted-proxies", nil, "believe the forwarded address from this `range`; repeats or takes commas")
 	asSettings(flags, "public-url", "gateway-url", "trusted-proxies")
+	addOIDCFlags(flags, &config.OIDC)
 	return cmd
+}
+
+func addOIDCFlags(flags *pflag.FlagSet, config *admin.OIDCConfig) {
+	flags.StringVar(&config.Issuer, "oidc-issuer", "", "offer single sign-on through the OpenID Connect provider at this `URL`")
+	flags.StringVar(&config.ClientID, "oidc-client-id", "", "this service's client `id` at the provider")
+	flags.StringVar(&config.ClientSecret, "oidc-client-secret", "", "that client's `secret`; prefer the variable, as ps shows flags")
+	flags.StringArrayVar(&config.Workspaces, "oidc-workspace", nil, "trust the provider for this `slug` besides --workspace; repeats or takes commas")
+	flags.BoolVar(&config.Only, "oidc-only", false, "turn passwords off; login links still work")
+	asSettings(flags, "oidc-issuer", "oidc-client-id", "oidc-client-secret", "oidc-workspace", "oidc-only")
 }
 
 func (a *app) runAdmin(ctx context.Context, service *serviceFlags, config admin.Config) error {
@@ -54,7 +66,7 @@ func (a *app) runAdmin(ctx context.Context, service *serviceFlags, config admin.
 	}
 	defer listener.Close()
 	config.RedisURL, config.Prefix, config.SecretKey, config.Workspace = a.redis.URL, a.redis.Prefix, a.secretKey, a.workspace
-	config.MinReplicas = a.redis.MinReplicas
+	config.MinReplicas, config.Profile = a.redis.MinReplicas, a.profilePath
 	config.AllowCIDRs, config.AllowHTTP = policy.AllowCIDRs, policy.AllowHTTP
 	config.PublicURL = cmp.Or(config.PublicURL, localURL(listener.Addr()))
 	s, err := admin.New(config)

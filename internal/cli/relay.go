@@ -27,7 +27,8 @@ Any number of relays share the work. On SIGINT or SIGTERM a relay finishes its a
 	flags.Int64Var(&config.MaxBacklogBytes, "max-backlog-bytes", relay.DefaultMaxBacklogBytes, "the most `bytes` that may wait for one subscription")
 	flags.Int64Var(&config.LogSize, "log-size", relay.DefaultLogSize, "how many `attempts` each delivery log keeps")
 	flags.DurationVar(&config.LogRetention, "log-retention", relay.DefaultLogRetention, "how long a delivery log keeps an attempt")
-	asSettings(flags, "max-backlog", "max-backlog-bytes", "log-size", "log-retention")
+	flags.BoolVar(&config.Offboard, "offboard", false, "deactivate the owner that a user.offboarded event names in data.user_id")
+	asSettings(flags, "offboard", "max-backlog", "max-backlog-bytes", "log-size", "log-retention")
 	return cmd
 }
 
@@ -44,6 +45,7 @@ func (a *app) runRelay(ctx context.Context, service *serviceFlags, config relay.
 	}
 	config.RedisURL, config.Prefix, config.SecretKey = a.redis.URL, a.redis.Prefix, a.secretKey
 	config.AllowCIDRs, config.AllowHTTP = policy.AllowCIDRs, policy.AllowHTTP
+	config.Profile = a.profilePath
 	r, err := relay.New(config)
 	if err != nil {
 		return err

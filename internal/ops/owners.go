@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"gatepost/internal/access"
 	"gatepost/internal/field"
@@ -53,6 +54,11 @@ func (s *Scope) DeactivateOwner(ctx context.Context, id string) (store.OwnerResu
 	return s.setActive(ctx, id, false)
 }
 
+// OffboardOwner is DeactivateOwner for an event of that time; see store.OwnerEdit.LeftAt.
+func (s *Scope) OffboardOwner(ctx context.Context, id string, leftAt time.Time) (store.OwnerResult, error) {
+	return s.svc.Store.EditOwner(ctx, s.actor, store.OwnerEdit{Workspace: s.workspace, ID: id, Edit: activeAs(false), LeftAt: leftAt})
+}
+
 // ActivateOwner lets the owner hold new tokens. Their old ones stay revoked.
 func (s *Scope) ActivateOwner(ctx context.Context, id string) (store.OwnerResult, error) {
 	return s.setActive(ctx, id, true)
@@ -69,10 +75,14 @@ func (s *Scope) Owners(ctx context.Context, q store.OwnerQuery) (store.Page[stor
 }
 
 func (s *Scope) setActive(ctx context.Context, id string, active bool) (store.OwnerResult, error) {
-	return s.editOwner(ctx, id, false, func(owner access.Owner) (access.Owner, error) {
+	return s.editOwner(ctx, id, false, activeAs(active))
+}
+
+func activeAs(active bool) func(access.Owner) (access.Owner, error) {
+	return func(owner access.Owner) (access.Owner, error) {
 		owner.Active = active
 		return owner, nil
-	})
+	}
 }
 
 func (s *Scope) editOwner(ctx context.Context, id string, create bool, edit func(access.Owner) (access.Owner, error)) (store.OwnerResult, error) {

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/netip"
 	"time"
 
@@ -26,6 +27,7 @@ type pass struct {
 	Stamp     string    `json:"stamp"`
 	MadeAt    time.Time `json:"made_at"`
 	ByLink    bool      `json:"by_link,omitempty"`
+	BySSO     bool      `json:"by_sso,omitempty"`
 }
 
 // Session is a signed-in admin, as of this request.
@@ -38,6 +40,9 @@ type Session struct {
 	// MayReset lets a new password be set without the old one. It holds for
 	// LinkLife after signing in by a link.
 	MayReset bool
+	// MaySetPassword is false while passwords are off. It is also false for a first
+	// password after single sign-on, as that would outlast the provider's word.
+	MaySetPassword bool
 
 	stamp string
 }
@@ -53,9 +58,13 @@ func (s *Service) Session(ctx context.Context, secret string) (Session, error) {
 		return Session{}, err
 	}
 	p, held, err := s.readPass(ctx, stored, MaxLife)
+	if err == nil && s.PasswordsOff && !p.ByLink && !p.BySSO {
+		return Session{}, ErrNoSession
+	}
 	return Session{
 		Secret: secret, Owner: held.Owner, HasPassword: held.PasswordHash != "", stamp: p.Stamp,
-		MayReset: p.ByLink && time.Since(p.MadeAt) < LinkLife,
+		MayReset:       p.ByLink && time.Since(p.MadeAt) < LinkLife,
+		MaySetPassword: !s.PasswordsOff && (!p.BySSO || held.PasswordHash != ""),
 	}, err
 }
 
@@ -69,6 +78,9 @@ func (s *Service) SignOut(ctx context.Context, secret string) error {
 // of a new session. It asks for the current password unless session.MayReset,
 // or there is none.
 func (s *Service) SetPassword(ctx context.Context, session *Session, current, password string, client netip.Addr) (string, error) {
+	if !session.MaySetPassword {
+		return "", fmt.Errorf("%w: this session cannot set a password", store.ErrConflict)
+	}
 	if err := checkNewPassword(password); err != nil {
 		return "", err
 	}

@@ -1,5 +1,5 @@
-// Package signin decides who may use the admin pages: passwords, login links
-// and sessions. Only active owners with an admin role get in.
+// Package signin decides who may use the admin pages: passwords, login links,
+// single sign-on and sessions. Only active owners with an admin role get in.
 package signin
 
 import (
@@ -28,16 +28,25 @@ var (
 	ErrRefused = errors.New("that email and password match no admin of this workspace")
 	// ErrBadLink means that a login link does not work.
 	ErrBadLink = errors.New("this link has been used or has expired; ask an operator for a new one")
+	// ErrPasswordsOff means that the service takes no passwords.
+	ErrPasswordsOff = errors.New("passwords are turned off; use single sign-on, or ask an operator for a login link")
 )
 
 // Service signs admins in.
 type Service struct {
 	Store   *store.Store
 	Profile *profile.Profile
+	// Provider is nil without single sign-on.
+	Provider *Provider
+	// PasswordsOff also ends the sessions that began with a password.
+	PasswordsOff bool
 }
 
-// ByPassword returns the secret of a new session, ErrRefused or ErrThrottled.
+// ByPassword returns the secret of a new session, ErrRefused, ErrThrottled or ErrPasswordsOff.
 func (s *Service) ByPassword(ctx context.Context, workspace, email, password string, client netip.Addr) (string, error) {
+	if s.PasswordsOff {
+		return "", ErrPasswordsOff
+	}
 	workspace, email = strings.ToLower(strings.TrimSpace(workspace)), strings.TrimSpace(email)
 	if access.CheckWorkspace(workspace) != nil {
 		return "", ErrRefused
@@ -50,7 +59,7 @@ func (s *Service) ByPassword(ctx context.Context, workspace, email, password str
 	if err != nil {
 		return "", err
 	}
-	return s.start(ctx, checked.Owner, client, "by password", false, func(now store.Credentials) error {
+	return s.start(ctx, checked.Owner, client, "by password", pass{}, func(now store.Credentials) error {
 		if now.PasswordHash != checked.PasswordHash || !s.isAdmin(now.Owner) {
 			return ErrRefused
 		}
@@ -85,7 +94,7 @@ func (s *Service) ByLink(ctx context.Context, linkSecret string, client netip.Ad
 	}
 	p, held, err := s.readPass(ctx, stored, LinkLife)
 	if err == nil {
-		secret, err = s.start(ctx, held.Owner, client, "by login link", true, s.stillStamped(p.Stamp))
+		secret, err = s.start(ctx, held.Owner, client, "by login link", pass{ByLink: true}, s.stillStamped(p.Stamp))
 	}
 	if errors.Is(err, ErrNoSession) {
 		return "", ErrBadLink
@@ -93,12 +102,14 @@ func (s *Service) ByLink(ctx context.Context, linkSecret string, client netip.Ad
 	return secret, err
 }
 
-func (s *Service) start(ctx context.Context, owner access.Owner, client netip.Addr, how string, byLink bool, allow func(store.Credentials) error) (string, error) {
+// start audits a sign-in and issues p, which says only by which way it came.
+func (s *Service) start(ctx context.Context, owner access.Owner, client netip.Addr, how string, p pass, allow func(store.Credentials) error) (string, error) {
 	stamp, err := s.Store.Vouch(ctx, actorOf(owner, client), owner, store.OwnerSignedIn, owner.Name+"; "+how, allow)
 	if err != nil {
 		return "", err
 	}
-	return s.issue(ctx, store.SessionTicket, pass{Workspace: owner.Workspace, OwnerID: owner.ID, Stamp: stamp, ByLink: byLink}, IdleLife)
+	p.Workspace, p.OwnerID, p.Stamp = owner.Workspace, owner.ID, stamp
+	return s.issue(ctx, store.SessionTicket, p, IdleLife)
 }
 
 // checkPassword returns the admin among ids whose password it is.

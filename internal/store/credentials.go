@@ -47,10 +47,13 @@ func (s *Store) queueCredentials(ctx context.Context, pipe redis.Pipeliner, work
 	}
 }
 
-// OwnersByEmail returns the ids of up to ten owners with an address, in any case.
+// MaxOwnersByEmail is the most ids that OwnersByEmail returns.
+const MaxOwnersByEmail = 10
+
+// OwnersByEmail returns the ids of the owners with an address, in any case.
 func (s *Store) OwnersByEmail(ctx context.Context, workspace, email string) ([]string, error) {
 	by := memberRange(strings.ToLower(email))
-	by.Count = 10
+	by.Count = MaxOwnersByEmail
 	members, err := s.client.ZRangeByLex(ctx, s.key.emails(workspace), by).Result()
 	for i, member := range members {
 		_, members[i] = splitOwnerMember(member)

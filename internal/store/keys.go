@@ -26,6 +26,9 @@ func (k keys) emails(workspace string) string { return k.of("emails:" + workspac
 func (k keys) credentials(workspace, id string) string {
 	return k.of("credentials:" + workspace + ":" + id)
 }
+func (k keys) reactivated(workspace, id string) string {
+	return k.of("reactivated:" + workspace + ":" + id)
+}
 func (k keys) adminURL() string { return k.of("admin-url") }
 
 // ticket names a short-lived record by the hash of the secret that opens it.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -27,6 +28,10 @@ type OwnerEdit struct {
 	// KeepOneOf, if not empty, refuses with ErrLastAdmin an edit that takes away
 	// the last active owner with one of these roles.
 	KeepOneOf []string
+	// LeftAt, if not zero, is when an event said that the owner left, by Redis's
+	// clock. The edit may then fail with ErrAlreadyInactive or ErrReactivated, and
+	// returns up to a Lease before every gateway honours it.
+	LeftAt time.Time
 }
 
 // OwnerResult is an owner after an edit.
@@ -57,7 +62,7 @@ func (s *Store) EditOwner(ctx context.Context, actor Actor, edit OwnerEdit) (res
 		wait = wait || restricts
 		result = OwnerResult{Owner: step.Owner, Created: result.Created || step.Created, Revoked: result.Revoked + step.Revoked}
 	}
-	if wait {
+	if wait && edit.LeftAt.IsZero() {
 		outwaitLeases()
 	}
 	return result, nil
@@ -74,6 +79,9 @@ func (c *change) editOwner(ctx context.Context, edit OwnerEdit) (step OwnerResul
 	}
 	old, err := decodeOwner(edit.Workspace, edit.ID, stored)
 	if err != nil {
+		return step, false, err
+	}
+	if err := c.checkLeaver(ctx, old, edit.LeftAt); err != nil {
 		return step, false, err
 	}
 	if step.Owner, err = edit.Edit(old); err != nil {
@@ -146,6 +154,7 @@ func (c *change) putOwner(ctx context.Context, old, updated access.Owner) {
 		c.write.SRem(ctx, c.key.role(old.Workspace, old.Role), old.ID)
 		c.write.ZRem(ctx, c.key.emails(old.Workspace), emailMember(&old))
 		c.endSessions(ctx, old, updated)
+		c.noteReactivation(ctx, old, updated)
 	}
 	c.insertOwner(ctx, &updated)
 	action, detail := describeOwnerEdit(old, updated)

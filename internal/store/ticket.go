@@ -16,6 +16,7 @@ const (
 	NoticeTicket    TicketKind = "notice"
 	FormTicket      TicketKind = "form"
 	GuessTicket     TicketKind = "guesses"
+	SSOTicket       TicketKind = "sso"
 )
 
 // PutTicket stores a ticket, and reports false if that one exists already.

@@ -1,0 +1,149 @@
+package relay
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"regexp"
+
+	"gatepost/internal/access"
+	"gatepost/internal/field"
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+	"gatepost/internal/webhook"
+)
+
+const offboardEvent = "user.offboarded"
+
+// leaverOutcome is what came of one offboardEvent.
+type leaverOutcome string
+
+const (
+	leaverDeactivated leaverOutcome = "deactivated"
+	leaverInactive    leaverOutcome = "already_inactive"
+	leaverReactivated leaverOutcome = "reactivated"
+	leaverUnknown     leaverOutcome = "unknown_owner"
+	leaverBadID       leaverOutcome = "bad_user_id"
+	leaverFailed      leaverOutcome = "failed"
+)
+
+// leaverLevels has every outcome, with the level at which it is logged.
+var leaverLevels = map[leaverOutcome]slog.Level{
+	leaverDeactivated: slog.LevelInfo, leaverInactive: slog.LevelDebug, leaverReactivated: slog.LevelInfo,
+	leaverUnknown: slog.LevelWarn, leaverBadID: slog.LevelWarn, leaverFailed: slog.LevelError,
+}
+
+type leaver struct {
+	entry, workspace, ownerID string
+	outcome                   leaverOutcome
+	cause                     error
+}
+
+// offboarder deactivates the owners that events name. A nil one does nothing.
+type offboarder struct {
+	ops     *ops.Service
+	relay   string
+	metrics *metrics
+	log     *slog.Logger
+}
+
+// check refuses a Redis user under which the first leaver would stop the intake.
+func (o *offboarder) check(ctx context.Context) error {
+	if o == nil {
+		return nil
+	}
+	if err := o.ops.Store.CheckOwnersReadable(ctx); err != nil {
+		return field.Errorf("offboard", "%v; connect as gatepost-relay-offboard", err)
+	}
+	return nil
+}
+
+// act deactivates a batch's leavers. It is safe to repeat, and the batch must
+// stay in the stream if it fails. It returns by entry those that it passed over,
+// which every relay sees alike and only the one that takes the entry reports.
+func (o *offboarder) act(ctx context.Context, batch []store.Routed) (map[string]leaver, error) {
+	if o == nil {
+		return nil, nil
+	}
+	passedOver := map[string]leaver{}
+	for i := range batch {
+		entry := &batch[i].Entry
+		if entry.Fields.Event != offboardEvent {
+			continue
+		}
+		event, err := entry.Fields.Check(entry.PublishedAt)
+		if err != nil {
+			continue // it is set aside with this reason
+		}
+		l := o.deactivate(ctx, entry, event)
+		switch {
+		case errors.Is(l.cause, store.ErrUnavailable), errors.Is(l.cause, store.ErrConflict), fatal(l.cause):
+			return nil, l.cause
+		case l.outcome == leaverDeactivated:
+			o.report(ctx, l)
+		default:
+			passedOver[entry.ID] = l
+		}
+	}
+	return passedOver, nil
+}
+
+func (o *offboarder) deactivate(ctx context.Context, entry *store.Entry, event webhook.Event) leaver {
+	l := leaver{entry: entry.ID, workspace: event.Workspace, outcome: leaverBadID}
+	if l.ownerID, l.cause = userID(event.Data); l.cause != nil {
+		return l
+	}
+	scope, err := o.ops.In(event.Workspace, store.Actor{Name: "relay:" + o.relay + " entry:" + entry.ID, Address: "events"})
+	if err == nil {
+		_, err = scope.OffboardOwner(ctx, l.ownerID, entry.PublishedAt)
+	}
+	l.outcome, l.cause = leaverOutcomeOf(err), err
+	return l
+}
+
+func leaverOutcomeOf(err error) leaverOutcome {
+	switch {
+	case err == nil:
+		return leaverDeactivated
+	case errors.Is(err, store.ErrAlreadyInactive):
+		return leaverInactive
+	case errors.Is(err, store.ErrReactivated):
+		return leaverReactivated
+	case errors.Is(err, store.ErrNotFound):
+		return leaverUnknown
+	default:
+		return leaverFailed
+	}
+}
+
+func (o *offboarder) report(ctx context.Context, l leaver) {
+	o.metrics.leavers.WithLabelValues(string(l.outcome)).Inc()
+	log := o.log.With("outcome", l.outcome, "entry", l.entry, "workspace", l.workspace, "owner", l.ownerID)
+	if l.cause != nil {
+		log = log.With("cause", l.cause)
+	}
+	log.Log(ctx, leaverLevels[l.outcome], "offboarding")
+}
+
+var integer = regexp.MustCompile(`^-?[0-9]+$`)
+
+// userID returns data's user_id. An integer is taken as written, whatever its size.
+func userID(data string) (string, error) {
+	const name = "data.user_id"
+	var members map[string]json.RawMessage // a struct would match any case
+	if err := json.Unmarshal([]byte(data), &members); err != nil {
+		return "", err
+	}
+	raw := members["user_id"]
+	id := string(raw)
+	if raw != nil && !integer.Match(raw) {
+		if id = ""; json.Unmarshal(raw, &id) != nil {
+			return "", field.Errorf(name, "%s must be a string or an integer", field.Quote(string(raw)))
+		}
+	}
+	if err := access.CheckOwnerID(name, id); err != nil {
+		return "", err
+	}
+	return id, nil
+}

@@ -1,0 +1,109 @@
+package relay
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"testing"
+
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+	"gatepost/internal/testenv"
+	"gatepost/internal/webhook"
+)
+
+func (r *rig) hire(ids ...string) {
+	for _, id := range ids {
+		must(r.ops.SetOwner(r.t.Context(), ops.OwnerInput{ID: id, Name: "Leaver", Email: "leaver@example.com", Role: "employee"}))
+	}
+}
+
+func (r *rig) leave(userID string) {
+	r.publish(webhook.Published{Event: offboardEvent, Data: `{"user_id": ` + userID + ` }`})
+}
+
+func (r *rig) active(id string) bool { return must(r.ops.Owner(r.t.Context(), id)).Active }
+
+func (r *rig) awaitLeavers(relay *Relay, outcome leaverOutcome, n int) {
+	r.t.Helper()
+	line := fmt.Sprintf("gatepost_relay_offboardings_total{outcome=%q} %d\n", outcome, n)
+	testenv.Eventually(r.t, line, func() bool { return strings.Contains(get(relay, "/metrics").Body.String(), line) })
+}
+
+func TestOffboardingActsAndStillDelivers(t *testing.T) {
+	const big = "123456789012345678901234567890"
+	r := newRig(t, nil)
+	r.cfg.Offboard = true
+	hook := r.subscribe(offboardEvent)
+	r.hire("a", big, "7")
+	for _, id := range []string{`"a"`, big, `"a"`, `"nobody"`, `null`, `7.0`, `[7]`, `""`, `"7 "`} {
+		r.leave(id)
+	}
+	r.publish(webhook.Published{Event: offboardEvent, Data: `{"USER_ID":7}`})
+	r.publish(webhook.Published{Event: offboardEvent, Workspace: "other", Data: `{"user_id":7}`})
+	r.publish(webhook.Published{Event: "hardware.updated", Data: `{"user_id":7}`})
+	relay, _ := r.start()
+
+	r.awaitTotal(hook.ID, 10)
+	for outcome, n := range map[leaverOutcome]int{leaverDeactivated: 2, leaverInactive: 1, leaverUnknown: 2, leaverBadID: 6} {
+		r.awaitLeavers(relay, outcome, n)
+	}
+	if r.active("a") || r.active(big) || !r.active("7") {
+		t.Error("the wrong owners were deactivated")
+	}
+}
+
+func TestOffboardingIsOffByDefault(t *testing.T) {
+	r := newRig(t, nil)
+	r.subscribe(offboardEvent)
+	r.hire("7")
+	r.leave("7")
+	r.start()
+	if r.next(); !r.active("7") {
+		t.Error("the owner was deactivated")
+	}
+}
+
+func TestOffboardingSparesWhoCameBackLater(t *testing.T) {
+	r := newRig(t, nil)
+	r.cfg.Offboard = true
+	r.hire("7")
+	r.leave("7")
+	must(r.ops.DeactivateOwner(t.Context(), "7")) // as a relay did that died before the hand-over
+	must(r.ops.ActivateOwner(t.Context(), "7"))
+	relay, _ := r.start()
+	if r.awaitLeavers(relay, leaverReactivated, 1); !r.active("7") {
+		t.Fatal("an old event undid the reactivation")
+	}
+	r.leave("7")
+	if r.awaitLeavers(relay, leaverDeactivated, 1); r.active("7") {
+		t.Error("a new event was ignored")
+	}
+}
+
+func TestRelaysShareABurstOfLeavers(t *testing.T) {
+	// Two relays that waited out a lease for each would outlast the test's patience.
+	n := 2 * int(testenv.Patience/store.Lease)
+	r := newRig(t, nil)
+	r.cfg.Offboard = true
+	r.subscribe("hardware.updated")
+	for i := range n {
+		r.hire(strconv.Itoa(i))
+		r.leave(strconv.Itoa(i))
+	}
+	r.publish(webhook.Published{Event: "hardware.updated", Data: "{}"})
+	r.start()
+	r.start()
+	r.next()
+	audited := 0
+	for q := (store.AuditQuery{Action: string(store.OwnerDeactivated)}); ; {
+		page := must(r.ops.Audit(t.Context(), q))
+		audited += len(page.Items)
+		if q.Cursor = page.Next; q.Cursor == "" {
+			break
+		}
+	}
+	if audited != n {
+		t.Errorf("%d deactivations were audited, want %d", audited, n)
+	}
+}
