@@ -208,7 +208,9 @@ func TestSSOAndPasswords(t *testing.T) {
 	}
 	bySSO := s.browser()
 	s.idp.QueueUser(idUser{})
-	bySSO.get(ssoPath)
+	if strings.Contains(bySSO.get(ssoPath).body, "Set a password") {
+		t.Error("the menu asks for a password that cannot be set")
+	}
 	setPassword(bySSO).expect(t, http.StatusConflict, "cannot set a password")
 	byPassword := s.admin("acme", "lee")
 	setPassword(byPassword).expect(t, http.StatusOK, "Password set")
