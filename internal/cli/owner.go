@@ -16,7 +16,7 @@ func (a *app) ownerCommand() *cobra.Command {
 	for _, byID := range cmd.Commands() {
 		byID.Args, byID.ValidArgsFunction = arguments, firstArgument(a.ownerIDs())
 	}
-	cmd.AddCommand(a.ownerList())
+	cmd.AddCommand(a.ownerList(), a.ownerImport())
 	return cmd
 }
 

@@ -15,11 +15,11 @@ import (
 )
 
 func (a *app) tokenCommand() *cobra.Command {
-	return group("token", "Manage API tokens", a.tokenMint(), a.tokenShow(), a.tokenEdit(), a.tokenRotate(),
+	return group("token", "Manage API tokens", a.tokenMint(), a.tokenImport(), a.tokenShow(), a.tokenEdit(), a.tokenRotate(),
 		a.tokenSwitch("revoke", "Revoked", "Revoke a token for good; once this returns, every gateway refuses it", (*ops.Scope).RevokeToken),
 		a.tokenSwitch("suspend", "Suspended", "Have every gateway refuse a token until it is resumed", (*ops.Scope).SuspendToken),
 		a.tokenSwitch("resume", "Resumed", "Make a suspended or lapsed token work again", (*ops.Scope).ResumeToken),
-		a.tokenList())
+		a.tokenList(), a.tokenExplain())
 }
 
 func (a *app) tokenMint() *cobra.Command {

@@ -38,6 +38,7 @@ const (
 	LoginLinkMade    Action = "owner.login_link_made"
 	PasswordSet      Action = "owner.password_set"
 	TokenMinted      Action = "token.minted"
+	TokenImported    Action = "token.imported"
 	TokenRevoked     Action = "token.revoked"
 	TokenUpdated     Action = "token.updated"
 	TokenSuspended   Action = "token.suspended"
@@ -52,15 +53,16 @@ const (
 	SecretRevealed   Action = "webhook.secret_revealed"
 	StoreRestored    Action = "store.restored"
 	StoreRekeyed     Action = "store.rekeyed"
+	ShadowReset      Action = "routes.report_reset"
 )
 
 // Actions lists every action.
 func Actions() []Action {
 	return []Action{
 		OwnerCreated, OwnerUpdated, OwnerDeactivated, OwnerActivated, OwnerSignedIn, LoginLinkMade, PasswordSet,
-		TokenMinted, TokenRevoked, TokenUpdated, TokenSuspended, TokenResumed, TokenRotated,
+		TokenMinted, TokenImported, TokenRevoked, TokenUpdated, TokenSuspended, TokenResumed, TokenRotated,
 		WebhookCreated, WebhookUpdated, WebhookPaused, WebhookResumed, WebhookDeleted, WebhookTested, SecretRevealed,
-		StoreRestored, StoreRekeyed,
+		StoreRestored, StoreRekeyed, ShadowReset,
 	}
 }
 

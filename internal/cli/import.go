@@ -1,0 +1,117 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"gatepost/internal/importer"
+	"gatepost/internal/ops"
+)
+
+const importHelp = `
+FILE is CSV, JSON or JSON Lines, or - for standard input. Every row is checked first;
+a bad one is named by its line, and nothing changes. Running it again is safe.`
+
+func (a *app) tokenImport() *cobra.Command {
+	var o importer.TokenOptions
+	cmd := a.importCommand(&o.Options, func(ctx context.Context, scope *ops.Scope, file io.Reader, run ops.ImportRun) error {
+		result, err := scope.ImportTokens(ctx, file, o, run)
+		if err != nil {
+			return err
+		}
+		return a.showImportedTokens(result, run.DryRun)
+	})
+	cmd.Short = "Take over existing tokens by their SHA-256 hashes"
+	cmd.Long = `Take over existing tokens, so that no client needs a new one. The columns are sha256, name,
+owner_id, abilities, expires_at and allowlist, or those of Laravel Sanctum's
+personal_access_tokens. Import the owners first. A revoked token stays revoked.
+` + importHelp
+	cmd.Example = `  gatepost token import tokens.csv --dry-run
+  gatepost token import personal_access_tokens.json --tokenable-type User --sanctum-expiration 525600`
+	flags := cmd.Flags()
+	flags.StringVar(&o.DateOrder, "date-order", "", "the `order` of a date such as 01/02/2027: dmy or mdy")
+	flags.StringVar(&o.Timezone, "timezone", "UTC", "the `zone` of times that name none, such as Europe/Berlin")
+	flags.StringVar(&o.TokenableType, "tokenable-type", "", "take only the Sanctum tokens of this `model`, such as User")
+	flags.IntVar(&o.SanctumExpiration, "sanctum-expiration", 0, "the `minutes` that config/sanctum.php gives as expiration")
+	flags.BoolVar(&o.SkipUnknownOwners, "skip-unknown-owners", false, "leave out tokens whose owner does not exist")
+	completeFlag(cmd, "date-order", completeWords("dmy", "mdy"))
+	return cmd
+}
+
+func (a *app) ownerImport() *cobra.Command {
+	var o importer.OwnerOptions
+	cmd := a.importCommand(&o.Options, func(ctx context.Context, scope *ops.Scope, file io.Reader, run ops.ImportRun) error {
+		result, err := scope.ImportOwners(ctx, file, o, run)
+		if err != nil {
+			return err
+		}
+		return a.showImportedOwners(result, run.DryRun)
+	})
+	cmd.Short = "Add and change owners from the app's user directory"
+	cmd.Long = `Add and change owners from a file with the columns id, name, email, role and active.
+Deactivating an owner revokes their tokens for good; --dry-run says how many.
+` + importHelp
+	cmd.Example = `  gatepost owner import users.csv --dry-run
+  gatepost owner import users.json --column role=type --ignore-column phone,locale`
+	cmd.Flags().StringVar(&o.DefaultRole, "default-role", "", "the `role` of a new owner whose row has none")
+	return cmd
+}
+
+// importCommand returns a command with the argument and flags of any import.
+func (a *app) importCommand(o *importer.Options, load func(context.Context, *ops.Scope, io.Reader, ops.ImportRun) error) *cobra.Command {
+	var run ops.ImportRun
+	cmd := &cobra.Command{Use: "import FILE", Args: arguments}
+	cmd.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveDefault)
+	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
+		input := a.Stdin
+		if args[0] != "-" {
+			file, err := os.Open(args[0])
+			if err != nil {
+				return err
+			}
+			defer func() { _ = file.Close() }()
+			input = file
+		}
+		if out, ok := a.Stderr.(*os.File); ok && term.IsTerminal(int(out.Fd())) {
+			bar := &progressBar{out: out}
+			defer bar.clear()
+			run.Progress = bar.show
+		}
+		o.Ignore = splitCommas(o.Ignore...)
+		return load(ctx, scope, input, run)
+	})
+	flags := cmd.Flags()
+	flags.BoolVar(&run.DryRun, "dry-run", false, "check and count, but change nothing; with --json, list each row as it was read")
+	flags.StringVar(&o.Encoding, "encoding", "", "the `name` of a legacy code page, such as windows-1252")
+	flags.StringArrayVar(&o.Columns, "column", nil, "read a column from another heading, as `COLUMN=HEADING`; repeats")
+	flags.StringArrayVar(&o.Ignore, "ignore-column", nil, "pass over the column with this `heading`; repeats")
+	return cmd
+}
+
+// progressBar redraws one line of a terminal, and leaves it empty at the end.
+type progressBar struct {
+	out   io.Writer
+	drawn int
+}
+
+func (b *progressBar) show(done, total int) {
+	const width = 30
+	if done == total {
+		b.clear()
+		return
+	}
+	b.drawn, _ = fmt.Fprintf(b.out, "\r[%-*s] %d of %d rows", width, strings.Repeat("#", width*done/total), done, total)
+}
+
+func (b *progressBar) clear() {
+	if b.drawn > 0 {
+		_, _ = fmt.Fprintf(b.out, "\r%*s\r", b.drawn, "")
+		b.drawn = 0
+	}
+}
