@@ -224,5 +224,8 @@ func TestSSOAndPasswords(t *testing.T) {
 	}
 	byPassword.post(signInPath, "email", "lee@example.com", "password", password)
 	s.wantRefused(t, byPassword, "passwords_off")
-	setPassword(s.admin("acme", "lee")).expect(t, http.StatusConflict, "cannot set a password")
+	page := setPassword(s.admin("acme", "lee")).expect(t, http.StatusConflict, "cannot set a password")
+	if strings.Contains(page.body, "Reset your password") {
+		t.Error("the menu offers a reset while passwords are off")
+	}
 }
