@@ -11,7 +11,6 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"gatepost/internal/guard"
-	"gatepost/internal/profile"
 )
 
 func init() {
@@ -30,8 +29,12 @@ func parseDirective(helper httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, e
 //	gatepost [<matcher>] {
 //	    redis      <url>
 //	    prefix     <name>
+//	    profile    <file>
 //	    workspace  <slug>
+//	    mode       enforce|shadow|forward_auth|forward_auth_shadow
 //	    keep_authorization
+//	    allow_preflight
+//	    allow_encoded_slashes
 //	    cache_size <tokens>
 //	    serve_stale <duration>
 //	    routes {
@@ -63,7 +66,11 @@ func (h *Handler) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 			return err
 		}
 	}
-	if _, err := compileRoutes(h.Routes, profile.Default(), func(i int) string { return routeLines[i] }); err != nil {
+	app, err := h.loadProfile()
+	if err != nil {
+		return fmt.Errorf("%s: %w", start, err)
+	}
+	if _, err := compileRoutes(h.Routes, app, func(i int) string { return routeLines[i] }); err != nil {
 		return err
 	}
 	if h.Redis == "" {
@@ -78,6 +85,8 @@ func (h *Handler) parseOption(d *caddyfile.Dispenser) error {
 		return parseValue(d, &h.Redis)
 	case "prefix":
 		return parseValue(d, &h.Prefix)
+	case "profile":
+		return parseValue(d, &h.Profile)
 	case "workspace":
 		if err := parseValue(d, &h.Workspace); err != nil {
 			return err
@@ -86,10 +95,18 @@ func (h *Handler) parseOption(d *caddyfile.Dispenser) error {
 			return d.WrapErr(err)
 		}
 	case "keep_authorization":
-		if d.NextArg() {
-			return d.Err("keep_authorization takes no value: leave the line out to turn it off")
+		return parseFlag(d, &h.KeepAuthorization)
+	case "allow_preflight":
+		return parseFlag(d, &h.AllowPreflight)
+	case "allow_encoded_slashes":
+		return parseFlag(d, &h.AllowEncodedSlashes)
+	case "mode":
+		if err := parseValue(d, &h.Mode); err != nil {
+			return err
 		}
-		h.KeepAuthorization = true
+		if _, err := parseMode(h.Mode); err != nil {
+			return d.WrapErr(err)
+		}
 	case "cache_size":
 		return h.parseCacheSize(d)
 	case "serve_stale":
@@ -98,8 +115,17 @@ func (h *Handler) parseOption(d *caddyfile.Dispenser) error {
 		if strings.Contains(option, "://") { // not quoted, as it may hold a password
 			return d.Err("a URL stands where an option should: put it on the same line as redis")
 		}
-		return d.Errf("unknown option %q: use redis, prefix, workspace, keep_authorization, cache_size, serve_stale or routes", option)
+		return d.Errf("unknown option %q: use redis, prefix, profile, workspace, mode, keep_authorization, "+
+			"allow_preflight, allow_encoded_slashes, cache_size, serve_stale or routes", option)
 	}
+	return nil
+}
+
+func parseFlag(d *caddyfile.Dispenser, flag *bool) error {
+	if option := d.Val(); d.NextArg() {
+		return d.Errf("%s takes no value: leave the line out to turn it off", option)
+	}
+	*flag = true
 	return nil
 }
 

@@ -17,7 +17,6 @@ import (
 
 	"gatepost/internal/access"
 	"gatepost/internal/guard"
-	"gatepost/internal/profile"
 )
 
 func init() {
@@ -47,6 +46,10 @@ type Handler struct {
 	// that the tokens were minted under. Default: `gatepost`.
 	Prefix string `json:"prefix,omitempty"`
 
+	// The path of the app's profile, which gives the header prefix and the
+	// abilities. Default: the file in `GATEPOST_PROFILE`, or the built-in profile.
+	Profile string `json:"profile,omitempty"`
+
 	// The workspace whose tokens are accepted. It may hold placeholders, such as
 	// `{http.request.host.labels.2}`; when one is empty or the result is no
 	// valid workspace, every token is refused. Default: `default`.
@@ -64,15 +67,31 @@ type Handler struct {
 	// meanwhile keeps working for that long. Default: off, every token gets 503.
 	ServeStale caddy.Duration `json:"serve_stale,omitempty"`
 
+	// `enforce` refuses what is not allowed. `shadow` forwards everything and
+	// reports what it would have refused. `forward_auth` answers a proxy in the
+	// server's `trusted_proxies` that asks about a request, and calls no further
+	// handler; `forward_auth_shadow` is its shadow mode. Default: `enforce`.
+	Mode string `json:"mode,omitempty"`
+
+	// Forward CORS preflights, with no identity and no Authorization.
+	AllowPreflight bool `json:"allow_preflight,omitempty"`
+
+	// Accept `%2F` inside a path segment, if the path is safe and needs the same
+	// ability whether or not the app decodes it.
+	AllowEncodedSlashes bool `json:"allow_encoded_slashes,omitempty"`
+
 	// The route map. The most specific rule wins, whatever the order. A request
 	// that matches none needs a token with the ability `*`.
 	Routes []Route `json:"routes,omitempty"`
 
 	routes    *access.RouteMap
+	policy    guard.Policy
+	mode      mode
 	workspace workspaceSource
 	headers   *guard.IdentityHeaders
 	refuser   *guard.Refuser
 	backend   *backend
+	publisher *publisher
 }
 
 // CaddyModule returns the Caddy module information.
@@ -80,12 +99,21 @@ func (Handler) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: "http.handlers.gatepost", New: func() caddy.Module { return new(Handler) }}
 }
 
-// Provision checks the configuration and sets the handler up, without I/O.
+// Provision checks the configuration and sets the handler up, without waiting for Redis.
 func (h *Handler) Provision(ctx caddy.Context) error {
-	app := profile.Default()
-	var err error
+	app, err := h.loadProfile()
+	if err != nil {
+		return err
+	}
 	if h.routes, err = compileRoutes(h.Routes, app, func(i int) string { return fmt.Sprintf("routes[%d]", i) }); err != nil {
 		return err
+	}
+	h.policy = guard.Policy{Routes: h.routes, AllowPreflight: h.AllowPreflight, AllowEncodedSlashes: h.AllowEncodedSlashes}
+	if h.mode, err = parseMode(h.Mode); err != nil {
+		return err
+	}
+	if h.mode.shadow {
+		ctx.Logger().Warn("shadow mode: nothing is enforced, and every request reaches the app; see gatepost routes report")
 	}
 	if h.workspace, err = parseWorkspace(cmp.Or(h.Workspace, access.DefaultWorkspace)); err != nil {
 		return err
@@ -109,8 +137,11 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 		ctx.Logger().Warn("trusted_proxies is set without trusted_proxies_strict: a client can choose its own address " +
 			"with X-Forwarded-For and so pass a token's allowlist; add trusted_proxies_strict to the server's options")
 	}
-	h.backend, err = acquireBackend(settings)
-	return err
+	if h.backend, err = acquireBackend(settings); err != nil {
+		return err
+	}
+	h.publisher = h.publish(app, ctx.Slogger())
+	return nil
 }
 
 func (h *Handler) backendSettings() (backendSettings, error) {
@@ -145,29 +176,37 @@ func (h *Handler) Cleanup() error {
 	if h.backend == nil {
 		return nil
 	}
+	h.publisher.stop()
 	return h.backend.release()
 }
 
 // ServeHTTP refuses the request or passes it on with its identity.
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler) error {
-	h.headers.Strip(r)
 	repl := r.Context().Value(caddy.ReplacerCtxKey).(*caddy.Replacer)
+	if h.mode.forwardAuth {
+		h.answerProxy(w, r, repl)
+		return nil
+	}
+	h.headers.Strip(r)
 	req := guard.NewRequest(r, h.workspace.resolve(repl), clientAddr(r))
-	began := uptime()
-	decision := h.backend.guard.Check(req, h.routes)
-	metrics.observe(&decision, uptime()-began)
-	if decision.Outcome.Refused() {
+	decision, passes := h.judge(&req)
+	if !passes {
 		h.refuser.Refuse(w, req, decision)
 		return nil
 	}
-	if id := decision.Identity; id != nil {
-		h.headers.Set(r.Header, id)
-		repl.Map(func(key string) (any, bool) { return placeholder(id, key) })
-		if !h.KeepAuthorization {
-			delete(r.Header, "Authorization")
-		}
+	if !h.keepsAuthorization(&req, decision.Outcome) {
+		delete(r.Header, "Authorization")
 	}
-	return next.ServeHTTP(w, r)
+	if decision.Outcome != access.Admitted {
+		return next.ServeHTTP(w, r)
+	}
+	id := decision.Identity
+	h.headers.Set(r.Header, id)
+	repl.Map(func(key string) (any, bool) { return placeholder(id, key) })
+	if h.mode.shadow {
+		return next.ServeHTTP(w, r)
+	}
+	return h.serveAdmitted(w, r, next, decision.Admission())
 }
 
 // clientAddr returns Caddy's client_ip, or the zero Addr if there is none, as on

@@ -50,7 +50,7 @@ func (a *sampleApp) list(w http.ResponseWriter, r *http.Request) {
 	reply(w, http.StatusOK, struct {
 		Caller   string     `json:"caller"`
 		Hardware []hardware `json:"hardware"`
-	}{r.Header.Get("X-Itam-Owner-Email"), all})
+	}{r.Header.Get(header("Owner-Email")), all})
 }
 
 func (a *sampleApp) create(w http.ResponseWriter, r *http.Request) {

@@ -139,3 +139,6 @@ func (d *demo) pause(subscriptionID string) {
 		d.out.Printf("# The demo's subscription could not be paused: %v", err)
 	}
 }
+
+// header returns the full name of an identity or webhook header.
+func header(name string) string { return profile.Default().HeaderPrefix + name }

@@ -2,12 +2,14 @@ package main
 
 import (
 	"fmt"
+	"os"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/caddyconfig"
 	_ "github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy" // the only standard handler that the demo needs
 
 	_ "gatepost/caddymodule" // the gatepost directive
+	"gatepost/internal/profile"
 )
 
 // samplePrefix keeps the sample app within reach when the upstream is the
@@ -56,6 +58,7 @@ func (d *demo) startGateway(sampleApp string) error {
 		upstream = d.ownApp.String()
 	}
 	text := fmt.Sprintf(caddyfile, d.gateway.Port(), d.gateway.Addr(), d.redisURL, sampleApp, upstream, samplePrefix)
+	_ = os.Unsetenv(profile.Variable) // the sample app and its routes are written for the default profile
 	config, _, err := caddyconfig.GetAdapter("caddyfile").Adapt([]byte(text), nil)
 	if err == nil {
 		err = caddy.Load(config, true)

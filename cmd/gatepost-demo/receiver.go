@@ -30,13 +30,13 @@ func (rc *receiver) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	mac := hmac.New(sha256.New, []byte(rc.secret))
 	mac.Write(body)
-	if !hmac.Equal([]byte(hex.EncodeToString(mac.Sum(nil))), []byte(r.Header.Get("X-Itam-Signature"))) {
+	if !hmac.Equal([]byte(hex.EncodeToString(mac.Sum(nil))), []byte(r.Header.Get(header("Signature")))) {
 		rc.out.Print("\nWebhook refused: wrong signature")
 		http.Error(w, "wrong signature", http.StatusUnauthorized)
 		return
 	}
 	rc.out.Printf("\nWebhook delivered, signature verified: %s (%s)\n  %s",
-		printable(r.Header.Get("X-Itam-Event")), printable(r.Header.Get("X-Itam-Delivery")), printable(string(body)))
+		printable(r.Header.Get(header("Event"))), printable(r.Header.Get(header("Delivery"))), printable(string(body)))
 	w.WriteHeader(http.StatusNoContent)
 }
 

@@ -22,7 +22,7 @@ It changes nothing. The exit code is 1 for a failure, and 0 if there are only wa
 				return err
 			}
 			defer db.Close()
-			report := doctor.Examine(cmd.Context(), db, a.secretKey)
+			report := doctor.Examine(cmd.Context(), db, a.secretKey, a.profile)
 			if err := a.details(report, findingRows(report.Findings)); err != nil || report.OK {
 				return err
 			}

@@ -4,6 +4,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"runtime"
@@ -30,13 +31,21 @@ type app struct {
 	settings
 	profile *profile.Profile
 	json    bool
+	// loadedProfile is the file that profile came from.
+	loadedProfile string
 }
 
 // Run runs one command line, given without the program's name, and returns its
 // exit code. A service stops cleanly when ctx ends.
 func Run(ctx context.Context, args []string, process Process) int {
 	a := &app{Process: process, profile: profile.Default()}
+	profileErr := a.loadProfile(args)
 	root := a.rootCommand()
+	if profileErr != nil {
+		a.report(root, errors.New(profileErr.Error())) // its fields are not flags
+		return 1
+	}
+	a.adaptExamples(root)
 	root.SetArgs(append([]string{}, args...)) // cobra reads os.Args in place of nil
 	cmd, err := root.ExecuteContextC(ctx)
 	if err != nil {
@@ -50,7 +59,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root := group("gatepost", "Scoped API tokens and signed webhooks for an existing web app",
 		a.ownerCommand(), a.tokenCommand(), a.webhookCommand(), a.publishCommand(), a.eventsCommand(),
 		a.auditCommand(), a.relayCommand(), a.adminCommand(), a.backupCommand(), a.restoreCommand(), a.rekeyCommand(),
-		a.doctorCommand(), a.keygenCommand(), a.versionCommand())
+		a.routesCommand(), a.doctorCommand(), a.profileCommand(), a.keygenCommand(), a.versionCommand())
 	root.Example = `  gatepost owner set 7 --name "IT admin" --email it@example.com --role admin
   gatepost token mint --name Reporting --owner 7 --ability hardware:read
 
@@ -63,10 +72,13 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetOut(a.Stdout)
 	root.SetErr(a.Stderr)
 	root.SetFlagErrorFunc(usageError)
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error { return a.readEnvironment(cmd) }
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		return errors.Join(a.readEnvironment(cmd), a.checkProfileFlag(cmd))
+	}
 	root.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON for scripts")
 	a.addConnectionFlags(root.PersistentFlags())
+	completeFlag(root, "profile", cobra.FixedCompletions([]string{"json"}, cobra.ShellCompDirectiveFilterFileExt))
 	root.InitDefaultCompletionCmd()
 	for _, cmd := range root.Commands() {
 		if cmd.HasSubCommands() {

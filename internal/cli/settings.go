@@ -33,6 +33,8 @@ type settings struct {
 	secretKey  string
 	allowCIDRs []string
 	allowHTTP  bool
+
+	profilePath string
 }
 
 func (s *settings) addConnectionFlags(flags *pflag.FlagSet) {
@@ -43,7 +45,8 @@ func (s *settings) addConnectionFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&s.secretKey, "secret-key", "", "the `key` from keygen; prefer the variable, as ps shows flags")
 	flags.StringArrayVar(&s.allowCIDRs, "allow-cidr", nil, "let webhooks reach this non-public `range`; repeats")
 	flags.BoolVar(&s.allowHTTP, "allow-http", false, "let webhooks use plain HTTP")
-	asSettings(flags, "redis-url", "prefix", "min-replicas", "workspace", "secret-key", "allow-cidr", "allow-http")
+	flags.StringVar(&s.profilePath, "profile", "", "the JSON `file` with the app's prefixes, roles, abilities and events")
+	asSettings(flags, "profile", "redis-url", "prefix", "min-replicas", "workspace", "secret-key", "allow-cidr", "allow-http")
 }
 
 // asSettings lets the named flags also come from GATEPOST_<FLAG>.

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"gatepost/internal/profile"
 	"gatepost/internal/secrets"
 	"gatepost/internal/store"
 )
@@ -43,12 +44,12 @@ type Report struct {
 
 // Examine runs every check that it can: none after Redis proves unreachable,
 // and none on data of an unknown format. secretKey may be empty.
-func Examine(ctx context.Context, st *store.Store, secretKey string) Report {
-	findings := examine(ctx, st, secretKey)
+func Examine(ctx context.Context, st *store.Store, secretKey string, app *profile.Profile) Report {
+	findings := examine(ctx, st, secretKey, app)
 	return Report{Findings: findings, OK: !slices.ContainsFunc(findings, func(f Finding) bool { return f.Status == Failure })}
 }
 
-func examine(ctx context.Context, st *store.Store, secretKey string) []Finding {
+func examine(ctx context.Context, st *store.Store, secretKey string, app *profile.Profile) []Finding {
 	err := st.Check(ctx)
 	if err != nil && !errors.Is(err, store.ErrFormat) {
 		return []Finding{{"redis", Failure, err.Error(), "Start Redis, and check the address, user and password in --redis-url or GATEPOST_REDIS_URL."}}
@@ -58,6 +59,7 @@ func examine(ctx context.Context, st *store.Store, secretKey string) []Finding {
 		return append(findings, Finding{"format", Failure, err.Error(), "Install the release that wrote the data, or a later one."})
 	}
 	findings = append(findings, fine("format", "this build reads the data (version %d)", store.Format), checkKey(ctx, st, secretKey))
+	findings = append(findings, checkProfile(ctx, st, app.Fingerprint()))
 	return append(findings, checkDelivery(ctx, st)...)
 }
 

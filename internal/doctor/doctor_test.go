@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"gatepost/internal/profile"
 	"gatepost/internal/secrets"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
@@ -81,7 +82,7 @@ func TestFindings(t *testing.T) {
 					t.Fatalf("%s: %v", command, err)
 				}
 			}
-			report := Examine(t.Context(), open(t, server.URL()), cmp.Or(c.key, secrets.NewKey()))
+			report := Examine(t.Context(), open(t, server.URL()), cmp.Or(c.key, secrets.NewKey()), profile.Default())
 			if got := trouble(t, report); got != c.want {
 				t.Errorf("found %q, want %q: %+v", got, c.want, report)
 			}
@@ -92,7 +93,7 @@ func TestFindings(t *testing.T) {
 func TestWritesNothingAndKnowsTheStoresKey(t *testing.T) {
 	server, key := testenv.Redis(t, soundRedis...), secrets.NewKey()
 	st := open(t, server.URL())
-	Examine(t.Context(), st, key)
+	Examine(t.Context(), st, key, profile.Default())
 	if keys, err := server.Client().Keys(t.Context(), "*").Result(); err != nil || len(keys) > 0 {
 		t.Fatalf("doctor left %v (%v)", keys, err)
 	}
@@ -101,7 +102,7 @@ func TestWritesNothingAndKnowsTheStoresKey(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if report := Examine(t.Context(), st, key); !slices.Contains(report.Findings, fine("secret_key", "is the store's (id %s)", id)) {
+	if report := Examine(t.Context(), st, key, profile.Default()); !slices.Contains(report.Findings, fine("secret_key", "is the store's (id %s)", id)) {
 		t.Errorf("the key was not recognised: %+v", report)
 	}
 }

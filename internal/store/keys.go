@@ -62,3 +62,6 @@ func (k keys) busy() string               { return k.of("busy") }
 func (k keys) failing() string            { return k.of("failing") }
 func (k keys) relays() string             { return k.of("relays") }
 func (k keys) flight(relay string) string { return k.of("flight:" + relay) }
+
+func (k keys) routeMaps() string             { return k.of("route-maps") }
+func (k keys) routeMap(digest string) string { return k.of("route-map:" + digest) }

@@ -49,6 +49,7 @@ func (s *server) routeTokens() {
 		id: "revokeToken", tag: tagTokens, method: http.MethodDelete, path: "/tokens/{id}", ability: ability, status: http.StatusNoContent,
 		summary: "Revoke a token", details: "Answers once every gateway refuses the token. This cannot be undone.",
 	}, revokeToken)
+	s.routeExplain()
 	s.routeTokenLife()
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"gatepost/internal/access"
+	"gatepost/internal/explain"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 )
@@ -16,8 +17,9 @@ type tokenPage struct {
 	Status access.Status
 	Usage  store.Usage
 	Bars   []dayBar
-	// Edit and Rotate are the page's two forms.
-	Edit, Rotate *form
+	// Edit, Rotate and Explain are the page's forms. Verdicts answer the last.
+	Edit, Rotate, Explain *form
+	Verdicts              []explain.Verdict
 }
 
 // dayBar is a day in a chart that is 20 units a day by chartHeight.
@@ -31,7 +33,7 @@ func tokenPath(id string) string { return homePath + "/" + id }
 func showToken(v *visit) error { return renderToken(v, nil) }
 
 // renderToken shows a rejected form, if there is one, in place of the blank one.
-func renderToken(v *visit, rejected *form) error {
+func renderToken(v *visit, rejected *form, verdicts ...explain.Verdict) error {
 	info, usage, err := v.scope.TokenUsage(v.ctx, v.id())
 	if err != nil {
 		return err
@@ -43,13 +45,14 @@ func renderToken(v *visit, rejected *form) error {
 	p := tokenPage{
 		Token: &info, Status: info.Status(time.Now(), info.LastUse.At), Usage: usage, Bars: dayBars(usage.Days),
 		Edit: newForm("edit", current), Rotate: newForm("rotate", url.Values{"overlap": {"24h"}}),
+		Explain: newForm("explain", url.Values{"method": {"GET"}}), Verdicts: verdicts,
 	}
-	for _, f := range []**form{&p.Edit, &p.Rotate} {
+	for _, f := range []**form{&p.Edit, &p.Rotate, &p.Explain} {
 		if rejected != nil && rejected.id == (*f).id {
 			*f = rejected
 		}
 	}
-	return render(v, max(p.Edit.status, p.Rotate.status), "token", info.Name, p)
+	return render(v, max(p.Edit.status, p.Rotate.status, p.Explain.status), "token", info.Name, p)
 }
 
 func dayBars(days []store.DayCount) (bars []dayBar) {

@@ -63,6 +63,7 @@ var adminPages = map[string]page{
 	"POST /admin/tokens/{id}/rotate":  once(homePath, rotateToken),
 	"POST /admin/tokens/{id}/suspend": suspendToken,
 	"POST /admin/tokens/{id}/resume":  resumeToken,
+	"POST /admin/tokens/{id}/explain": explainToken,
 	"GET /admin/tokens/{id}/revoke":   confirmRevoke,
 	"POST /admin/tokens/{id}/revoke":  revokeToken,
 
@@ -92,6 +93,7 @@ var adminPages = map[string]page{
 
 	"GET /admin/audit":        showAudit,
 	"GET /admin/audit/export": exportAudit,
+	"GET /admin/shadow":       showShadowReport,
 }
 
 // New returns the handler of all pages and their assets.

@@ -1,0 +1,25 @@
+package web
+
+import (
+	"net/http"
+	"testing"
+
+	"gatepost/internal/access"
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+)
+
+func TestExplainFormGivesTheVerdict(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	b := s.admin("acme", "7")
+	token := must(s.in("acme").MintToken(t.Context(), ops.TokenInput{Name: "Sync", OwnerID: "7", Abilities: []string{"scim"}}))
+	routes := []access.Route{{Methods: []string{"GET"}, Path: "/scim/**", Ability: "scim"}}
+	if err := s.svc.Store.PublishRouteMap(t.Context(), "gateway", &store.RouteMap{Workspace: "acme", Routes: routes}); err != nil {
+		t.Fatal(err)
+	}
+	form := tokenPath(token.ID) + "/explain"
+	b.post(form, "method", "GET", "path", "/scim/v2").expect(t, http.StatusOK, "Passes", "GET /scim/** scim", `value="/scim/v2"`)
+	b.post(form, "method", "PUT", "path", "/scim/v2").expect(t, http.StatusOK, "Refused", "403 Token lacks ability: *")
+	b.post(form, "path", "scim").expect(t, http.StatusUnprocessableEntity, "start with a slash")
+}

@@ -1,0 +1,119 @@
+package cli
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"gatepost/internal/access"
+	"gatepost/internal/store"
+	"gatepost/internal/view"
+)
+
+func (s *shell) file(name, text string) string {
+	path := filepath.Join(s.t.TempDir(), name)
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		s.t.Fatal(err)
+	}
+	return path
+}
+
+func (s *shell) mintWith(flags string) (minted view.MintedToken) {
+	if err := json.Unmarshal([]byte(s.ok("token mint --json --name T --owner 7 "+flags)), &minted); err != nil {
+		s.t.Fatal(err)
+	}
+	return minted
+}
+
+func TestExplainNamesTheRuleAndTheCheck(t *testing.T) {
+	s := newShell(t)
+	token := s.mintWith("--ability hardware:read --cidr 203.0.113.0/24")
+	const ask, inside = "token explain --caddyfile ../../Caddyfile --path ", " --address 203.0.113.7"
+	s.stdin = "Bearer " + token.Plaintext + "\r\n"
+	for line, want := range map[string][]string{
+		"/api/v1/hardware/1" + inside:                 {"Passes (admitted)", "GET /api/v1/hardware/** hardware:read", token.ID},
+		"/api/v1/hardware --method post" + inside:     {"missing_ability", "403 Token lacks ability: hardware:write"},
+		"/other" + inside:                             {"No rule matches", "Add a rule"},
+		"/api/v1/hardware --address 198.51.100.1":     {"outside_allowlist", "401 Invalid or expired token", "203.0.113.0/24"},
+		"/api/v1/hardware":                            {"no address was given"},
+		"/api/docs":                                   {"Passes (public)"},
+		"/api/v1/hardware/../users":                   {"400 Ambiguous request: the path contains a dot segment"},
+		"/api/v1/hardware?_method=" + token.Plaintext: {"method_override"},
+	} {
+		if out := s.ok(ask+line, want...); strings.Contains(out, token.Plaintext) {
+			t.Errorf("%s: shows the token", line)
+		}
+	}
+	s.ok("token list --json", `"last_used_at": null`)
+	s.fails(ask+"api --address 1.2.3", "--path: must start", "--address: must be")
+	for _, misplaced := range []string{"/ --id ", "/ "} {
+		if strings.Contains(s.fails(ask+misplaced+"legacy-secret", "standard input"), "legacy-secret") {
+			t.Error("an error quotes the token")
+		}
+	}
+	for stdin, want := range map[string]string{"": "missing_token", "nonsense": "unknown_token"} {
+		s.stdin = stdin
+		s.ok(ask+"/other", want)
+	}
+	s.ok("token suspend " + token.ID)
+	s.ok(ask+"/other --id "+token.ID, "suspended_token", "token resume "+token.ID)
+	s.ok("token revoke " + token.ID)
+	s.ok(ask+"/other --id "+token.ID, "revoked_token")
+
+	s.stdin = s.mintWith("--ability scim").Plaintext
+	routes := s.file("routes.caddy", "routes {\n\tGET \"/a/*\" {$ABILITY:scim} # comment\n}\n")
+	s.ok("token explain --path /a/b --caddyfile "+routes, "admitted")
+	s.ok("token explain --path /a/b --workspace acme --caddyfile "+routes, "wrong_workspace")
+	s.ok("token explain --path /a/b%2Fc --caddyfile "+routes, "ambiguous_path")
+	s.ok("token explain --path /a/b --caddyfile "+s.file("Caddyfile", ":80 {\ngatepost {\nimport "+routes+"\n}\n}"), "admitted")
+	s.fails("token explain --path / --caddyfile "+s.file("Caddyfile", "gatepost {\nroutes {\nGET /a\n}\n}"), "Caddyfile:3")
+}
+
+func TestExplainGoesByThePublishedMaps(t *testing.T) {
+	s := newShell(t)
+	db, err := store.Open(store.Config{URL: s.env["GATEPOST_REDIS_URL"]})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer db.Close()
+	publish := func(handler, workspace, mode, path, ability string) *store.RouteMap {
+		m := &store.RouteMap{Workspace: workspace, Mode: mode, Routes: []access.Route{{Methods: []string{"GET"}, Path: path, Ability: ability}}}
+		if err := db.PublishRouteMap(t.Context(), handler, m); err != nil {
+			t.Fatal(err)
+		}
+		return m
+	}
+	ask := "token explain --json --path /a --id " + s.mintWith("--ability scim").ID
+	publish("other workspace", "acme", "", "/a", "public")
+	s.ok(ask, `"undecided"`, `"passes": false`)
+
+	publish("one", "default", "", "/a", "scim")
+	publish("two", "default", "", "/a", "scim")
+	publish("other paths", "default", "", "/b", "scim")
+	shadow := publish("shadow", "{labels.2}", "shadow", "/a", "audit:read")
+	if out := s.ok(ask, `"handlers": 2`, "Once enforced, it gets 403"); strings.Count(out, `"outcome"`) != 2 || strings.Contains(out, "false") {
+		t.Errorf("want two verdicts that pass, got %s", out)
+	}
+	if err := db.WithdrawRouteMap(t.Context(), "shadow", shadow); err != nil {
+		t.Fatal(err)
+	}
+	if out := s.ok(ask); strings.Contains(out, "shadow") {
+		t.Errorf("a withdrawn map still counts: %s", out)
+	}
+}
+
+func TestProfileShapesHelpCompletionAndTokens(t *testing.T) {
+	s := newShell(t)
+	flag := " --profile " + s.file("acme.json", `{"token_prefix":"acme_","abilities":["orders:read"]}`)
+	if help := s.ok("token mint --help"+flag, "--ability orders:read"); strings.Contains(help, "hardware") {
+		t.Errorf("the help names the default profile's abilities: %s", help)
+	}
+	s.ok("__complete token mint"+flag+" --ability o", "orders:read")
+	s.ok("token mint --name T --owner 7 --ability orders:read"+flag, "acme_")
+	s.fails("token mint --name T --owner 7 --ability scim"+flag, "choose from orders:read")
+	s.env["GATEPOST_PROFILE"] = s.file("shown.json", s.ok("profile show"+flag, "the admin API asks for users:read"))
+	s.ok("profile show", `"acme_"`)
+	s.fails("token list --profile missing.json", "profile missing.json")
+}
