@@ -1,7 +1,9 @@
 package caddymodule
 
 import (
+	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -27,6 +29,10 @@ type backend struct {
 	settings backendSettings
 	store    *store.Store
 	guard    *guard.Guard
+	shadow   *guard.Shadow
+	streams  *guard.Streams
+	stop     context.CancelFunc
+	workers  sync.WaitGroup
 }
 
 // acquireBackend returns the backend for settings, to be released once.
@@ -49,7 +55,11 @@ func openBackend(settings backendSettings) (*backend, error) {
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	return &backend{settings: settings, store: s, guard: g}, nil
+	ctx, stop := context.WithCancel(context.Background())
+	b := &backend{settings: settings, store: s, guard: g, shadow: guard.NewShadow(g, s), streams: guard.NewStreams(g), stop: stop}
+	b.workers.Go(func() { b.shadow.Run(ctx, func(err error) { logBackgroundError(countFailure(err)) }) })
+	b.workers.Go(func() { b.streams.Run(ctx) })
+	return b, nil
 }
 
 // logBackgroundError fetches the logger each time, since the one of the
@@ -65,5 +75,7 @@ func (b *backend) release() error {
 
 // Destruct closes the backend when its last handler has released it.
 func (b *backend) Destruct() error {
+	b.stop()
+	b.workers.Wait()
 	return errors.Join(b.guard.Close(), b.store.Close())
 }

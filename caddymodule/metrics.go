@@ -21,10 +21,11 @@ var metrics = newGatewayMetrics()
 type gatewayMetrics struct {
 	collectors []prometheus.Collector
 
-	requests                 [access.OutcomeCount]prometheus.Counter
-	duration                 prometheus.Histogram
-	hits, misses             prometheus.Counter
-	storeErrors, staleAdmits prometheus.Counter
+	requests                     [access.OutcomeCount]prometheus.Counter
+	shadowRefusals, streamsEnded *prometheus.CounterVec
+	duration                     prometheus.Histogram
+	hits, misses                 prometheus.Counter
+	storeErrors, staleAdmits     prometheus.Counter
 }
 
 func newGatewayMetrics() *gatewayMetrics {
@@ -50,7 +51,17 @@ func newGatewayMetrics() *gatewayMetrics {
 	for outcome := 1; outcome < access.OutcomeCount; outcome++ { // zero is no decision
 		m.requests[outcome] = requests.WithLabelValues(access.Outcome(outcome).String())
 	}
-	m.collectors = append(m.collectors, m.duration, requests, buildinfo.Collector("gateway"))
+	m.shadowRefusals = prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "gatepost_gateway_shadow_refusals_total",
+		Help: "Requests that shadow mode forwarded and would have refused, by cause.",
+	}, []string{"outcome"})
+	m.streamsEnded = prometheus.NewCounterVec(prometheus.CounterOpts{
+		Name: "gatepost_gateway_streams_ended_total",
+		Help: "WebSockets and event streams that the gateway cut off, by cause.",
+	}, []string{"outcome"})
+	m.shadowRefusals.WithLabelValues(access.MissingToken.String()) // so that both are listed from the start
+	m.streamsEnded.WithLabelValues(access.RevokedToken.String())
+	m.collectors = append(m.collectors, m.duration, requests, m.shadowRefusals, m.streamsEnded, buildinfo.Collector("gateway"))
 	return m
 }
 
@@ -65,9 +76,14 @@ func (m *gatewayMetrics) register(registry prometheus.Registerer) error {
 	return nil
 }
 
-// observe counts a decision, without allocating.
-func (m *gatewayMetrics) observe(d *guard.Decision, took time.Duration) {
-	m.requests[d.Outcome].Inc()
+// observe counts a decision, without allocating. A refusal in shadow mode hurts
+// no client, so it stays out of the series that alerts watch.
+func (m *gatewayMetrics) observe(d *guard.Decision, took time.Duration, shadow bool) {
+	if shadow && d.Outcome.Refused() {
+		m.shadowRefusals.WithLabelValues(d.Outcome.String()).Inc()
+	} else {
+		m.requests[d.Outcome].Inc()
+	}
 	m.duration.Observe(took.Seconds())
 	switch d.Source {
 	case guard.FromRequest:

@@ -39,7 +39,7 @@ func TestHandlersShareARegistryAndCountHits(t *testing.T) {
 
 func countOneHit() {
 	began := uptime()
-	metrics.observe(&guard.Decision{Outcome: access.Admitted, Source: guard.FromCache}, uptime()-began+time.Microsecond)
+	metrics.observe(&guard.Decision{Outcome: access.Admitted, Source: guard.FromCache}, uptime()-began+time.Microsecond, false)
 }
 
 func TestCountingAllocatesNothing(t *testing.T) {

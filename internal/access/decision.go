@@ -12,7 +12,9 @@ type Outcome uint8
 
 // The outcomes, in the order in which a request can meet them.
 const (
-	AmbiguousPath Outcome = iota + 1
+	UntrustedProxy Outcome = iota + 1
+	BadForward
+	AmbiguousPath
 	Public
 	OverriddenMethod
 	RepeatedAuthorization
@@ -41,6 +43,8 @@ const (
 
 var outcomeNames = [OutcomeCount]string{
 	0:                     "undecided",
+	UntrustedProxy:        "untrusted_proxy",
+	BadForward:            "bad_forward",
 	AmbiguousPath:         "ambiguous_path",
 	Public:                "public",
 	OverriddenMethod:      "method_override",

@@ -36,6 +36,9 @@ func MethodOverride(header http.Header, rawQuery string) string {
 // under _method. PHP skips leading spaces, stops at a NUL and reads a dot as an
 // underscore; both treat brackets as nesting.
 func isMethodParameter(key string) bool {
+	if len(key) < len("_method") {
+		return false
+	}
 	var buf [64]byte
 	name := bytes.TrimLeft(appendUnescaped(buf[:0], key), " +[]")
 	if i := bytes.IndexAny(name, "[]\x00"); i >= 0 {

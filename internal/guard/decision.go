@@ -17,6 +17,8 @@ type Request struct {
 	// URL holds the path and query as the app will receive them.
 	URL    *url.URL
 	Header http.Header
+	// HasBody is set unless the request is known to have none.
+	HasBody bool
 	// EarlyData is set while the TLS handshake is incomplete: the request could
 	// be a replay, and its address forged.
 	EarlyData bool
@@ -42,6 +44,7 @@ func NewRequest(r *http.Request, workspace string, client netip.Addr) Request {
 		Method:    r.Method,
 		URL:       r.URL,
 		Header:    r.Header,
+		HasBody:   r.ContentLength != 0,
 		EarlyData: r.TLS != nil && !r.TLS.HandshakeComplete,
 		Workspace: workspace,
 		Client:    client.Unmap().WithZone(""),
@@ -108,6 +111,10 @@ func (d Decision) answer() (status int, message, challenge string) {
 		return http.StatusUnauthorized, "Invalid or expired token", bearer + `, error="invalid_token"`
 	}
 	switch d.Outcome {
+	case access.UntrustedProxy:
+		return http.StatusForbidden, "Only a proxy in the gateway's trusted_proxies may ask about a request", ""
+	case access.BadForward:
+		return http.StatusBadRequest, "Ambiguous request: " + d.detail, ""
 	case access.AmbiguousPath:
 		return http.StatusBadRequest, "Ambiguous request: the path " + d.detail, ""
 	case access.OverriddenMethod:

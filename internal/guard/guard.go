@@ -108,19 +108,7 @@ func (g *Guard) Close() error {
 // Check decides a request against a route map. A route that is not in the map
 // needs the ability "*". A refusal is to be handed to a Refuser.
 func (g *Guard) Check(req Request, routes *access.RouteMap) Decision {
-	if refusal, ambiguous := CheckPath(req); ambiguous {
-		return refusal
-	}
-	route, ability := routes.Match(req.Method, req.URL.Path), "*"
-	if route != nil {
-		ability = route.Ability
-	}
-	if ability == access.PublicRoute {
-		return Decision{Outcome: access.Public, Route: route}
-	}
-	decision := g.Authorize(req, ability)
-	decision.Route = route
-	return decision
+	return g.Judge(&req, &Policy{Routes: routes})
 }
 
 // CheckPath refuses a path that two servers could read differently. A service

@@ -38,10 +38,8 @@ func (r *Refuser) Refuse(w http.ResponseWriter, req Request, d Decision) {
 	if d.Outcome.Concealed() || d.Outcome == access.StoreUnavailable {
 		time.Sleep(holdStep - time.Since(d.began)%holdStep)
 	}
-	status, message, challenge := d.answer()
-	body, _ := json.Marshal(struct { // a string always encodes
-		Message string `json:"message"`
-	}{message})
+	status, _, challenge := d.answer()
+	body := d.Body()
 
 	header := w.Header()
 	header.Set("Content-Type", "application/json")
@@ -55,6 +53,14 @@ func (r *Refuser) Refuse(w http.ResponseWriter, req Request, d Decision) {
 	}
 	w.WriteHeader(status)
 	_, _ = w.Write(body) // fails only when the client has left
+}
+
+// Body returns the JSON of a refusal.
+func (d Decision) Body() []byte {
+	body, _ := json.Marshal(struct { // a string always encodes
+		Message string `json:"message"`
+	}{d.Message()})
+	return body
 }
 
 func (r *Refuser) logRefusal(req Request, d Decision) {

@@ -68,6 +68,7 @@ func New(cfg Config) http.Handler {
 	s.routeDeliveries()
 	s.routeEvents()
 	s.routeAudit()
+	s.routeShadowReport()
 	s.routeDocument()
 	s.routeMisses()
 	return s

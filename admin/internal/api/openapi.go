@@ -25,6 +25,7 @@ const (
 	tagWebhooks = "Webhooks"
 	tagEvents   = "Events"
 	tagAudit    = "Audit"
+	tagRoutes   = "Routes"
 )
 
 func newDocument(p *profile.Profile) *huma.OpenAPI {
@@ -40,6 +41,7 @@ func newDocument(p *profile.Profile) *huma.OpenAPI {
 			{Name: tagWebhooks, Description: "Subscriptions to events, and what was delivered to them."},
 			{Name: tagEvents, Description: "Publishing for apps that cannot reach Redis."},
 			{Name: tagAudit, Description: "Who changed what, when, and from where."},
+			{Name: tagRoutes, Description: "How the gateway's route map fits real traffic."},
 		},
 		Components: &huma.Components{
 			Schemas: huma.NewMapRegistry(schemaPrefix, schemaName),

@@ -86,7 +86,7 @@ func TestUsersTextStaysText(t *testing.T) {
 	b.get(subscriptionPath(sub.ID)).expect(t, http.StatusOK, "\uFFFD</pre>"+markup)
 	for _, path := range []string{
 		homePath, homePath + "/" + token.ID + "/revoke", settingsPath, subscriptionPath(sub.ID), subscriptionPath(sub.ID) + "/edit",
-		ownersPath, ownersPath + "/7", "/admin/audit", "/admin/set-aside",
+		ownersPath, ownersPath + "/7", "/admin/audit", "/admin/set-aside", "/admin/shadow",
 	} {
 		if got := b.get(path).expect(t, http.StatusOK, markup); strings.Contains(got.body, "<img src=x") || !utf8.ValidString(got.body) {
 			t.Errorf("%s has markup or broken text", path)
