@@ -69,6 +69,8 @@ func TestImportNamesBadRowsAndChangesNothing(t *testing.T) {
 	s.stdin = ownerHeader + "1,A,a@example.com,admin,1\n2,B,b@example.com,admin,\n"
 	s.fails("owner import -", "line 3: active")
 	s.fails("owner activate 1", "not found")
+	s.stdin = ownerHeader + "1,A,a@example.com,Admin,1\n"
+	s.ok("owner import - --dry-run", `"Admin" on line 2 is not the admin role`)
 }
 
 func TestImportNeverWidensAccessSilently(t *testing.T) {

@@ -3,9 +3,14 @@ package importer
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
+	"slices"
+
+	"golang.org/x/text/unicode/norm"
 
 	"gatepost/internal/access"
+	"gatepost/internal/profile"
 	"gatepost/internal/store"
 	"gatepost/internal/tabular"
 )
@@ -28,7 +33,7 @@ type OwnerOptions struct {
 }
 
 // Owners reads a user directory. Bad rows are left in the file's Err.
-func Owners(r io.Reader, o OwnerOptions) (*File[store.OwnerImport], error) {
+func Owners(r io.Reader, p *profile.Profile, o OwnerOptions) (*File[store.OwnerImport], error) {
 	table, notes, err := ownerLayout.read(r, o.Options)
 	if err != nil {
 		return nil, err
@@ -47,7 +52,23 @@ func Owners(r io.Reader, o OwnerOptions) (*File[store.OwnerImport], error) {
 		owner, err := o.parse(row, table.Has("active"))
 		return owner, owner.ID, err
 	})
+	f.Notes = append(f.Notes, nearAdminRoles(f, p)...)
 	return f, nil
+}
+
+// nearAdminRoles warns of a role such as "Admin", whose owner would lose the
+// rights of "admin" unnoticed.
+func nearAdminRoles(f *File[store.OwnerImport], p *profile.Profile) (notes []string) {
+	for _, admin := range p.AdminRoles {
+		key := tabular.Key(admin)
+		near := func(o store.OwnerImport) bool {
+			return !p.IsAdminRole(o.Role) && tabular.Key(norm.NFKC.String(o.Role)) == key
+		}
+		if i := slices.IndexFunc(f.Items, near); i >= 0 {
+			notes = append(notes, fmt.Sprintf("The role %q on %s is not the admin role %q: roles must match exactly.", f.Items[i].Role, f.Rows[i].Where(), admin))
+		}
+	}
+	return notes
 }
 
 func (o OwnerOptions) parse(row tabular.Row, hasActive bool) (store.OwnerImport, error) {

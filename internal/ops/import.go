@@ -76,7 +76,7 @@ type OwnersImported struct {
 // ImportOwners adds and changes owners, and leaves alone those that the file
 // lacks. It checks every row first, and one bad row means that nothing changes.
 func (s *Scope) ImportOwners(ctx context.Context, r io.Reader, o importer.OwnerOptions, run ImportRun) (result OwnersImported, err error) {
-	if result.File, err = importer.Owners(r, o); err != nil {
+	if result.File, err = importer.Owners(r, s.svc.Profile, o); err != nil {
 		return result, err
 	}
 	if err := result.Err(); err != nil {

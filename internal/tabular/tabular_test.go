@@ -48,6 +48,7 @@ func TestFaultsAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                                          "empty",
 		"PK\x03\x04":                                "xlsx",
+		"id,tags\n1,a\x00\n":                        "line 2 holds a NUL",
 		"1,a\n":                                     "no header",
 		"id,tags\n1,a\n2,\xFC\n":                    "line 3 is not UTF-8",
 		"id,tags,ID\n":                              "both stand for id",

@@ -90,7 +90,10 @@ func checkText(text string, decoded bool) error {
 		return errors.New("the file is empty")
 	}
 	for i, r := range text {
-		if r == 0 || r == utf8.RuneError && (decoded || !strings.HasPrefix(text[i:], "\uFFFD")) {
+		if r == 0 {
+			return fmt.Errorf("line %d holds a NUL byte, so the file is damaged or is not text; export it again", 1+strings.Count(text[:i], "\n"))
+		}
+		if r == utf8.RuneError && (decoded || !strings.HasPrefix(text[i:], "\uFFFD")) {
 			what := "UTF-8"
 			if decoded {
 				what = "in the file's encoding"
