@@ -21,7 +21,7 @@ import (
 func wantAbility(method, resource string) string {
 	pair := map[string][2]string{
 		"tokens": {"*", "*"}, "owners": {"users:read", "users:write"}, "webhooks": {"webhooks:read", "webhooks:write"},
-		"events": {"", "events:write"}, "audit": {"audit:read", ""},
+		"events": {"", "events:write"}, "audit": {"audit:read", ""}, "routes": {"*", "*"},
 	}[resource]
 	if method == http.MethodGet {
 		return pair[0]
