@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -17,8 +18,13 @@ import (
 // target is a subscription, ready to be sent to.
 type target struct {
 	webhook.Subscription
-	url    *url.URL
-	secret string
+	url *url.URL
+	// previous is nil unless the secret has been rotated with an overlap.
+	signer, previous *webhook.Signer
+	headers          []webhook.Header
+	// failed is set once a failure is logged, for upkeep.selfPause. Later targets of
+	// the same subscription share it.
+	failed *atomic.Bool
 	// broken says why nothing can be sent. Deliveries then stay queued.
 	broken error
 }
@@ -73,7 +79,7 @@ func (c *catalog) replace(ctx context.Context, stale *snapshot) error {
 	}
 	next := &snapshot{version: all.Version, byID: map[string]*target{}, byWorkspace: map[string][]*target{}}
 	for _, sub := range all.List {
-		t := c.prepare(sub)
+		t := c.prepare(sub, stale)
 		next.byID[t.ID] = t
 		next.byWorkspace[t.Workspace] = append(next.byWorkspace[t.Workspace], t)
 	}
@@ -81,12 +87,25 @@ func (c *catalog) replace(ctx context.Context, stale *snapshot) error {
 	return nil
 }
 
-func (c *catalog) prepare(sub webhook.Subscription) *target {
-	t := &target{Subscription: sub}
+func (c *catalog) prepare(sub webhook.Subscription, stale *snapshot) *target {
+	t := &target{Subscription: sub, failed: new(atomic.Bool)}
+	if stale != nil && stale.byID[sub.ID] != nil {
+		t.failed = stale.byID[sub.ID].failed
+	}
+	open := func(sealed string) string {
+		plain, err := c.keys.Open(sub.ID, sealed)
+		t.broken = cmp.Or(t.broken, err)
+		return plain
+	}
 	if t.url, t.broken = url.Parse(sub.URL); t.broken != nil {
 		t.broken = errors.New("its stored URL is damaged") // the parser's error quotes it
-	} else {
-		t.secret, t.broken = c.keys.Open(sub.ID, sub.SealedSecret)
+	}
+	t.signer = webhook.NewSigner(open(sub.SealedSecret))
+	if sub.SealedPrevious != "" {
+		t.previous = webhook.NewSigner(open(sub.SealedPrevious))
+	}
+	if sub.SealedHeaders != "" {
+		t.headers = webhook.SplitHeaders(open(sub.SealedHeaders))
 	}
 	if t.broken != nil {
 		c.log.Error("a subscription cannot be sent to; its deliveries stay queued", "subscription", sub.ID, "error", t.broken)

@@ -141,7 +141,7 @@ func (d *dispatcher) pass(ctx context.Context, claim bool) (time.Duration, error
 		return 0, err
 	}
 	d.noteContact()
-	d.forget(len(request.Settle))
+	d.forget(len(request.Settle), snapshot)
 	for _, c := range reply.Claims {
 		d.start(ctx, snapshot.byID[c.Delivery.SubscriptionID], c)
 	}
@@ -183,10 +183,13 @@ func (d *dispatcher) prepare(version string, claim bool) store.Exchange {
 }
 
 // forget drops the first n finished claims, which the store has settled.
-func (d *dispatcher) forget(n int) {
+func (d *dispatcher) forget(n int, s *snapshot) {
 	for _, done := range d.finished[:n] {
 		d.heldBytes -= d.held[done.Claim()]
 		delete(d.held, done.Claim())
+		if id, failed := done.Failed(); failed && s.byID[id] != nil {
+			s.byID[id].failed.Store(true)
+		}
 	}
 	d.finished = slices.Delete(d.finished, 0, n)
 }

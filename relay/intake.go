@@ -103,7 +103,7 @@ func (in *intake) record(ctx context.Context, result store.HandedOver, passedOve
 			in.log.Warn("event set aside", "entry", r.Entry.ID, "reason", r.Reason)
 		}
 	}
-	in.metrics.tookIn(len(result.Taken), setAside, result.Overflowed)
+	in.metrics.tookIn(result, setAside)
 }
 
 func nextReadSize(last []store.Entry) int {

@@ -17,6 +17,9 @@ type metrics struct {
 	events      prometheus.Counter
 	setAside    prometheus.Counter
 	deliveries  map[webhook.Outcome]prometheus.Counter
+	repeats     prometheus.Counter
+	retries     prometheus.Counter
+	givenUp     prometheus.Counter
 	leavers     *prometheus.CounterVec
 	inFlight    prometheus.Gauge
 	attemptTime prometheus.Histogram
@@ -34,6 +37,15 @@ func newMetrics(st *store.Store) *metrics {
 		}),
 		setAside: with.NewCounter(prometheus.CounterOpts{
 			Name: "gatepost_relay_set_aside_total", Help: "Stream entries that broke the rules and were set aside.",
+		}),
+		repeats: with.NewCounter(prometheus.CounterOpts{
+			Name: "gatepost_relay_repeated_events_total", Help: "Stream entries dropped because their id had been published already.",
+		}),
+		retries: with.NewCounter(prometheus.CounterOpts{
+			Name: "gatepost_relay_retries_scheduled_total", Help: "Failed attempts after which another is due.",
+		}),
+		givenUp: with.NewCounter(prometheus.CounterOpts{
+			Name: "gatepost_relay_final_failures_total", Help: "Deliveries that failed with no attempt to come, tests aside.",
 		}),
 		deliveries: map[webhook.Outcome]prometheus.Counter{},
 		leavers: with.NewCounterVec(prometheus.CounterOpts{
@@ -67,17 +79,40 @@ func (m *metrics) handler() http.Handler {
 	return storemetrics.Handler(m.registry)
 }
 
-func (m *metrics) tookIn(entries, setAside, overflowed int) {
-	m.events.Add(float64(entries))
+// watch adds what the relay knows from its subscriptions.
+func (m *metrics) watch(c *catalog) {
+	promauto.With(m.registry).NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "gatepost_relay_self_paused_subscriptions", Help: "Subscriptions that paused themselves and have not been resumed.",
+	}, func() (n float64) {
+		if s := c.current.Load(); s != nil {
+			for _, t := range s.byID {
+				if t.PausedItself {
+					n++
+				}
+			}
+		}
+		return n
+	})
+}
+
+func (m *metrics) tookIn(result store.HandedOver, setAside int) {
+	m.events.Add(float64(len(result.Taken)))
 	m.setAside.Add(float64(setAside))
-	m.deliveries[webhook.OutcomeBacklogFull].Add(float64(overflowed))
+	m.repeats.Add(float64(result.Repeats))
+	m.deliveries[webhook.OutcomeBacklogFull].Add(float64(result.Overflowed))
+	m.givenUp.Add(float64(result.Overflowed))
 }
 
 func (m *metrics) attempted(a *webhook.Attempt) {
 	m.deliveries[a.Outcome].Inc()
 	m.attemptTime.Observe(a.Duration.Seconds())
-	if a.Outcome == webhook.OutcomeSuccess {
+	switch {
+	case a.Outcome == webhook.OutcomeSuccess:
 		// The time of publishing is by Redis's clock, which may be ahead of ours.
 		m.latency.Observe((max(a.At.Sub(a.Delivery.PublishedAt), 0) + a.Duration).Seconds())
+	case !a.NextAt.IsZero():
+		m.retries.Inc()
+	case !a.Delivery.IsTest():
+		m.givenUp.Inc()
 	}
 }

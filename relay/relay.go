@@ -58,6 +58,7 @@ func New(cfg Config) (*Relay, error) {
 		client:  egress.NewClient(egress.Config{Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP}}),
 		catalog: &catalog{store: st, keys: keys, log: log},
 	}
+	r.metrics.watch(r.catalog)
 	send := newSender(r.client, app, r.metrics, log)
 	r.dispatcher = newDispatcher(newName(), st, r.catalog, send, cfg.limits().LogSize, log)
 	r.intake = &intake{store: st, catalog: r.catalog, limits: cfg.limits(), metrics: r.metrics, log: log, queued: r.dispatcher.wake}
@@ -85,7 +86,7 @@ func (r *Relay) Run(ctx context.Context) error {
 		return err
 	}
 	r.log.Info("relay started", "name", r.dispatcher.name, "redis", r.store.Addr())
-	jobs := []func(context.Context) error{r.intake.run, r.dispatcher.run, r.upkeep.reclaimLoop, r.upkeep.trimLoop}
+	jobs := []func(context.Context) error{r.intake.run, r.dispatcher.run, r.upkeep.reclaimLoop, r.upkeep.trimLoop, r.upkeep.selfPauseLoop}
 	errs := make([]error, len(jobs))
 	var running sync.WaitGroup
 	for i, job := range jobs {

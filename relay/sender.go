@@ -2,8 +2,10 @@ package relay
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net/http"
+	"strconv"
 	"time"
 
 	"gatepost/internal/egress"
@@ -39,24 +41,58 @@ func (s *sender) send(ctx context.Context, t *target, c store.Claim) store.Settl
 	s.metrics.inFlight.Inc()
 	defer s.metrics.inFlight.Dec()
 
-	a := webhook.Attempt{Delivery: c.Delivery, At: time.Now(), URL: t.URL, Headers: s.headers(t, &c.Delivery)}
-	result := s.client.Post(ctx, t.url, httpHeader(a.Headers), c.Delivery.Body)
+	a := webhook.Attempt{Delivery: c.Delivery, At: time.Now(), URL: t.URL}
+	a.Headers = s.headers(t, &a)
+	header := httpHeader(a.Headers)
+	for i := len(a.Headers) - len(t.headers); i < len(a.Headers); i++ {
+		a.Headers[i].Value = webhook.Hidden
+	}
+	result := s.client.Post(ctx, t.url, header, c.Delivery.Body)
 	a.Duration = time.Since(a.At)
 	a.Outcome, a.Status, a.Response, a.Error = result.Outcome, result.Status, result.Body, result.Error
+	if a.Outcome != webhook.OutcomeSuccess {
+		ended := a.At.Add(a.Duration)
+		if wait := t.Retry.Next(&a, retryAfter(result.Header, ended)); wait > 0 {
+			a.NextAt = ended.Add(wait)
+		}
+	}
 
 	s.metrics.attempted(&a)
 	s.logAttempt(ctx, t, &a)
 	return store.Attempted(c.Name, &a, paceOf(&a))
 }
 
-func (s *sender) headers(t *target, d *webhook.Delivery) []webhook.Header {
-	return []webhook.Header{
+// headers ends with the subscription's own. During a rotation's overlap, the one
+// signature that has room for one secret keeps the old.
+func (s *sender) headers(t *target, a *webhook.Attempt) []webhook.Header {
+	d, timestamp := &a.Delivery, strconv.FormatInt(a.At.Unix(), 10)
+	signer, standard := t.signer, t.signer.SignStandard(d.ID, timestamp, d.Body)
+	if t.previous != nil && t.Overlaps(a.At) {
+		signer, standard = t.previous, standard+" "+t.previous.SignStandard(d.ID, timestamp, d.Body)
+	}
+	return append([]webhook.Header{
 		{Name: "Content-Type", Value: "application/json"},
 		{Name: "User-Agent", Value: s.userAgent},
 		{Name: s.eventHeader, Value: d.Event},
-		{Name: s.signatureHeader, Value: webhook.Sign(t.secret, d.Body)},
+		{Name: s.signatureHeader, Value: signer.Sign(d.Body)},
 		{Name: s.deliveryHeader, Value: d.ID},
+		{Name: webhook.StandardIDHeader, Value: d.ID},
+		{Name: webhook.StandardTimestampHeader, Value: timestamp},
+		{Name: webhook.StandardSignatureHeader, Value: standard},
+	}, t.headers...)
+}
+
+// retryAfter reads Retry-After in either form. It is zero if there is none.
+func retryAfter(header http.Header, now time.Time) time.Duration {
+	text := header.Get("Retry-After")
+	// A number that is too large reads as the largest.
+	if seconds, err := strconv.ParseUint(text, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
+		return time.Duration(seconds) * time.Second
 	}
+	if at, err := http.ParseTime(text); err == nil {
+		return at.Sub(now)
+	}
+	return 0
 }
 
 func (s *sender) logAttempt(ctx context.Context, t *target, a *webhook.Attempt) {
@@ -66,7 +102,8 @@ func (s *sender) logAttempt(ctx context.Context, t *target, a *webhook.Attempt) 
 	}
 	if s.log.Enabled(ctx, level) {
 		s.log.Log(ctx, level, message, "workspace", t.Workspace, "subscription", t.ID, "delivery", a.Delivery.ID,
-			"event", a.Delivery.Event, "outcome", a.Outcome, "status", a.Status, "duration", a.Duration, "error", a.Error)
+			"event", a.Delivery.Event, "attempt", a.Number(), "will_retry", !a.NextAt.IsZero(),
+			"outcome", a.Outcome, "status", a.Status, "duration", a.Duration, "error", a.Error)
 	}
 }
 

@@ -47,7 +47,7 @@ The exit code is 0 once the ping is queued, unless --fail is given.`,
 }
 
 // awaitPing says on standard error why there is no result, if there is none.
-func (a *app) awaitPing(ctx context.Context, scope *ops.Scope, delivery webhook.Delivery) view.Ping {
+func (a *app) awaitPing(ctx context.Context, scope *ops.Scope, delivery ops.Queued) view.Ping {
 	ctx, cancel := context.WithTimeout(ctx, pingWait)
 	defer cancel()
 	ping := view.Ping{DeliveryID: delivery.ID}

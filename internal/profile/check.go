@@ -109,6 +109,8 @@ func checkCatalogue(key string, entries []Entry, punctuation, reserved string) e
 	return errors.Join(errs...)
 }
 
+const maxSample = 16 << 10
+
 func (e Entry) check(punctuation, reserved string, earlier []Entry) error {
 	switch {
 	case e.Name == Everything || strings.EqualFold(e.Name, reserved):
@@ -119,6 +121,8 @@ func (e Entry) check(punctuation, reserved string, earlier []Entry) error {
 		return fmt.Errorf("%s is listed twice: remove one", field.Quote(e.Name))
 	case e.Path != "" && (e.Path[0] != '/' || !field.Word(e.Path, "/_-.~%:@", maxText)):
 		return fmt.Errorf("the path %s must be a plain URL path of up to %d characters, such as /api/orders", field.Quote(e.Path), maxText)
+	case e.Sample != nil && (e.Sample[0] != '{' || len(e.Sample) > maxSample):
+		return fmt.Errorf("the sample must be a JSON object of up to %d bytes", maxSample)
 	case e.Description != "":
 		_, err := field.Line("description", e.Description, maxText)
 		return err

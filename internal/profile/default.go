@@ -21,17 +21,20 @@ func Default() *Profile {
 			{Name: "events:write", Description: "Publish events over HTTP"},
 		},
 		Events: []Entry{
-			{Name: "hardware.created", Description: "A piece of hardware was added"},
-			{Name: "hardware.updated", Description: "A piece of hardware was changed"},
-			{Name: "hardware.assigned", Description: "Hardware was handed to a user"},
-			{Name: "hardware.recovered", Description: "Hardware came back from a user"},
-			{Name: "asset_request.created", Description: "A user asked for an asset"},
-			{Name: "asset_request.approved", Description: "A request was approved"},
-			{Name: "asset_request.rejected", Description: "A request was rejected"},
-			{Name: "asset_request.fulfilled", Description: "A requested asset was handed over"},
-			{Name: "software.assigned", Description: "A licence was given to a user"},
-			{Name: "software.revoked", Description: "A licence was taken from a user"},
-			{Name: "user.offboarded", Description: "A user left the organisation"},
+			{Name: "hardware.created", Description: "A piece of hardware was added", Sample: sample(`"hardware_id":0`)},
+			{Name: "hardware.updated", Description: "A piece of hardware was changed", Sample: sample(`"hardware_id":0`)},
+			{Name: "hardware.assigned", Description: "Hardware was handed to a user", Sample: sample(`"hardware_id":0,"user_id":0`)},
+			{Name: "hardware.recovered", Description: "Hardware came back from a user", Sample: sample(`"hardware_id":0,"user_id":0`)},
+			{Name: "asset_request.created", Description: "A user asked for an asset", Sample: sample(`"request_id":0,"user_id":0`)},
+			{Name: "asset_request.approved", Description: "A request was approved", Sample: sample(`"request_id":0,"user_id":0`)},
+			{Name: "asset_request.rejected", Description: "A request was rejected", Sample: sample(`"request_id":0,"user_id":0`)},
+			{Name: "asset_request.fulfilled", Description: "A requested asset was handed over", Sample: sample(`"request_id":0,"user_id":0`)},
+			{Name: "software.assigned", Description: "A licence was given to a user", Sample: sample(`"software_id":0,"user_id":0`)},
+			{Name: "software.revoked", Description: "A licence was taken from a user", Sample: sample(`"software_id":0,"user_id":0`)},
+			{Name: "user.offboarded", Description: "A user left the organisation", Sample: sample(`"user_id":0`)},
 		},
 	}
 }
+
+// sample has ids of 0, so that a receiver that acts on it touches no real record.
+func sample(members string) []byte { return []byte(`{` + members + `,"sample":true}`) }

@@ -66,7 +66,7 @@ func (e *Entry) UnmarshalJSON(text []byte) error {
 	case '"':
 		return json.Unmarshal(text, &e.Name)
 	case '{':
-		return decodeObject(text, map[string]any{"name": &e.Name, "description": &e.Description, "path": &e.Path})
+		return decodeObject(text, map[string]any{"name": &e.Name, "description": &e.Description, "path": &e.Path, "sample": &e.Sample})
 	}
 	return fmt.Errorf("%s must be a name in quotes, or an object with a name", field.Quote(string(text)))
 }

@@ -2,7 +2,11 @@
 // to Gatepost: prefixes, roles, and the catalogues of abilities and events.
 package profile
 
-import "slices"
+import (
+	"bytes"
+	"encoding/json"
+	"slices"
+)
 
 // Everything is the ability, and the event, that stands for all the others.
 const Everything = "*"
@@ -13,6 +17,8 @@ type Entry struct {
 	Description string `json:"description,omitempty"`
 	// Path, for an ability, is one that it can GET. Pages use it in examples.
 	Path string `json:"path,omitempty"`
+	// Sample, for an event, is the JSON object that a test sends as its data.
+	Sample json.RawMessage `json:"sample,omitempty"`
 }
 
 // Profile describes one app. It must not change once it is in use.
@@ -56,4 +62,13 @@ func names(catalogue []Entry) []string {
 		all = append(all, e.Name)
 	}
 	return append(all, Everything)
+}
+
+// SampleData returns the data of a sample of the event: its own, or an empty object.
+func (p *Profile) SampleData(event string) string {
+	var data bytes.Buffer
+	if i := slices.IndexFunc(p.Events, func(e Entry) bool { return e.Name == event }); i < 0 || json.Compact(&data, p.Events[i].Sample) != nil {
+		return "{}"
+	}
+	return data.String()
 }

@@ -50,6 +50,9 @@ const (
 	WebhookResumed   Action = "webhook.resumed"
 	WebhookDeleted   Action = "webhook.deleted"
 	WebhookTested    Action = "webhook.tested"
+	WebhookReplayed  Action = "webhook.replayed"
+	WebhookRecovered Action = "webhook.recovered"
+	SecretRotated    Action = "webhook.secret_rotated"
 	SecretRevealed   Action = "webhook.secret_revealed"
 	StoreRestored    Action = "store.restored"
 	StoreRekeyed     Action = "store.rekeyed"
@@ -61,7 +64,8 @@ func Actions() []Action {
 	return []Action{
 		OwnerCreated, OwnerUpdated, OwnerDeactivated, OwnerActivated, OwnerSignedIn, LoginLinkMade, PasswordSet,
 		TokenMinted, TokenImported, TokenRevoked, TokenUpdated, TokenSuspended, TokenResumed, TokenRotated,
-		WebhookCreated, WebhookUpdated, WebhookPaused, WebhookResumed, WebhookDeleted, WebhookTested, SecretRevealed,
+		WebhookCreated, WebhookUpdated, WebhookPaused, WebhookResumed, WebhookDeleted, WebhookTested,
+		WebhookReplayed, WebhookRecovered, SecretRotated, SecretRevealed,
 		StoreRestored, StoreRekeyed, ShadowReset,
 	}
 }

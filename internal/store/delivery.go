@@ -39,6 +39,7 @@ type attemptRecord struct {
 	Status  int             `json:"status,omitempty"`
 	Error   string          `json:"error,omitempty"`
 	URL     string          `json:"url,omitempty"`
+	NextAt  int64           `json:"next,omitempty"`
 	// Headers alternates names and values.
 	Headers []string `json:"headers,omitempty"`
 }
@@ -48,10 +49,14 @@ func encodeAttempt(a *webhook.Attempt) string {
 	for _, h := range a.Headers {
 		headers = append(headers, h.Name, h.Value)
 	}
-	return encode(&attemptRecord{
+	record := attemptRecord{
 		At: a.At.UnixMilli(), Micros: a.Duration.Microseconds(),
 		Outcome: a.Outcome, Status: a.Status, Error: a.Error, URL: a.URL, Headers: headers,
-	})
+	}
+	if !a.NextAt.IsZero() {
+		record.NextAt = a.NextAt.UnixMilli()
+	}
+	return encode(&record)
 }
 
 // decodeAttempt shows a damaged record as an attempt with that error, so that
@@ -63,7 +68,7 @@ func decodeAttempt(stored string, loggedAt time.Time) webhook.Attempt {
 	}
 	a := webhook.Attempt{
 		At: loggedAt, Duration: time.Duration(r.Micros) * time.Microsecond,
-		Outcome: r.Outcome, Status: r.Status, Error: r.Error, URL: r.URL,
+		Outcome: r.Outcome, Status: r.Status, Error: r.Error, URL: r.URL, NextAt: fromMillis(r.NextAt),
 	}
 	if r.At != 0 {
 		a.At = fromMillis(r.At)

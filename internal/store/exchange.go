@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"strconv"
 	"strings"
 	"time"
 
@@ -39,17 +40,28 @@ type Settlement struct {
 	response                []byte
 }
 
-// Attempted settles a claim by logging an attempt.
+// Attempted settles a claim by logging an attempt. A delivery that failed is
+// tried again at a.NextAt, or else is kept for recovery unless it was a test.
 func Attempted(claim string, a *webhook.Attempt, pace Pace) Settlement {
 	verdict := "failed"
-	if a.Outcome == webhook.OutcomeSuccess {
+	switch {
+	case a.Outcome == webhook.OutcomeSuccess:
 		verdict = "delivered"
+	case !a.NextAt.IsZero(): // as a wait, since Redis has its own clock
+		verdict = strconv.FormatInt(max(time.Until(a.NextAt).Milliseconds(), 0)+1, 10)
+	case a.Delivery.IsTest():
+		verdict = "dropped"
 	}
 	return Settlement{claim: claim, verdict: verdict, attempt: encodeAttempt(a), pace: pace, response: a.Response}
 }
 
 // Unsent settles a claim by putting the delivery back, with nothing logged.
 func Unsent(claim string) Settlement { return Settlement{claim: claim, verdict: "unsent"} }
+
+// Failed returns the subscription's id if the settlement logs a failed attempt.
+func (s Settlement) Failed() (subscription string, failed bool) {
+	return claimedFor(s.claim), s.verdict != "delivered" && s.verdict != "unsent"
+}
 
 // Claim returns the name of the claim that is settled.
 func (s Settlement) Claim() string { return s.claim }

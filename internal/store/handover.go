@@ -1,9 +1,11 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
+	"gatepost/internal/access"
 	"gatepost/internal/webhook"
 )
 
@@ -40,6 +42,8 @@ type HandedOver struct {
 	Taken []Routed
 	// Overflowed counts deliveries logged as failed because a backlog was full.
 	Overflowed int
+	// Repeats counts entries dropped because their id had been published already.
+	Repeats int
 }
 
 var overflowAttempt = encode(attemptRecord{
@@ -52,9 +56,9 @@ var overflowAttempt = encode(attemptRecord{
 // done nothing, unless version is that of the stored subscriptions. It is safe
 // to repeat. A batch has at most a few thousand entries.
 func (s *Store) HandOver(ctx context.Context, version string, limits Limits, batch []Routed) (HandedOver, error) {
-	args := append(make(arguments, 0, 10+7*len(batch)),
+	args := append(make(arguments, 0, 11+8*len(batch)),
 		version, Format, limits.Backlog, limits.BacklogBytes, limits.LogSize, overflowAttempt,
-		MaxSetAside, int(SetAsideRetention.Seconds()), len(batch), batch[len(batch)-1].Entry.ID)
+		MaxSetAside, int(SetAsideRetention.Seconds()), int(webhook.OnceWindow.Seconds()), len(batch), batch[len(batch)-1].Entry.ID)
 	for i := range batch {
 		args = appendRouted(args, &batch[i])
 	}
@@ -67,15 +71,19 @@ func (s *Store) HandOver(ctx context.Context, version string, limits Limits, bat
 	case reply[1] == "0":
 		return HandedOver{}, nil
 	}
-	return HandedOver{Taken: batch[number(reply[1])-1:], Overflowed: int(number(reply[2]))}, nil
+	return HandedOver{Taken: batch[number(reply[1])-1:], Overflowed: int(number(reply[2])), Repeats: int(number(reply[3]))}, nil
 }
 
 func appendRouted(args arguments, r *Routed) arguments {
 	if r.Reason != "" {
 		workspace, record, data := encodeSetAside(r.Entry, r.Reason)
-		return append(args, r.Entry.ID, data, workspace, record, 0)
+		return append(args, r.Entry.ID, data, workspace, record, "", 0)
 	}
-	args = append(args, r.Entry.ID, r.Body, "", "", len(r.Targets))
+	var once string
+	if fields := &r.Entry.Fields; fields.ID != "" {
+		once = cmp.Or(fields.Workspace, access.DefaultWorkspace) + ":" + fields.ID
+	}
+	args = append(args, r.Entry.ID, r.Body, "", "", once, len(r.Targets))
 	for _, t := range r.Targets {
 		d := webhook.Delivery{ID: t.DeliveryID, Event: r.Entry.Fields.Event, PublishedAt: r.Entry.PublishedAt}
 		args = append(args, t.SubscriptionID, deliveryHeading(&d))

@@ -52,10 +52,11 @@ func (k keys) subscriptionsIn(workspace string) string { return k.of("subscripti
 func (k keys) events() string                   { return k.of("events") }
 func (k keys) setAside(workspace string) string { return k.of("set-aside:" + workspace) }
 
-func (k keys) state(subscription string) string { return k.of("state:" + subscription) }
-func (k keys) queue(subscription string) string { return k.of("queue:" + subscription) }
-func (k keys) due(subscription string) string   { return k.of("due:" + subscription) }
-func (k keys) log(subscription string) string   { return k.of("log:" + subscription) }
+func (k keys) state(subscription string) string  { return k.of("state:" + subscription) }
+func (k keys) queue(subscription string) string  { return k.of("queue:" + subscription) }
+func (k keys) due(subscription string) string    { return k.of("due:" + subscription) }
+func (k keys) failed(subscription string) string { return k.of("failed:" + subscription) }
+func (k keys) log(subscription string) string    { return k.of("log:" + subscription) }
 
 func (k keys) ready() string              { return k.of("ready") }
 func (k keys) busy() string               { return k.of("busy") }

@@ -10,6 +10,8 @@ import (
 	"gatepost/internal/webhook"
 )
 
+var trimScript = script("queues", "trim")
+
 // AnyFailure, as the Outcome of an AttemptQuery, matches all but success.
 const AnyFailure webhook.Outcome = "failed"
 
@@ -46,15 +48,20 @@ func (s *Store) Attempts(ctx context.Context, workspace, id string, q AttemptQue
 	})
 }
 
-// TrimLogs drops the attempts that the subscriptions logged before a time.
+// TrimLogs drops the attempts that the subscriptions logged before a time, and
+// the deliveries that finally failed before it.
 func (s *Store) TrimLogs(ctx context.Context, ids []string, before time.Time) error {
 	for chunk := range slices.Chunk(ids, 100) {
-		pipe := s.client.Pipeline()
+		args := arguments{streamBound(before, "0")}
 		for _, id := range chunk {
-			pipe.XTrimMinID(ctx, s.key.log(id), streamBound(before, "0"))
+			args = append(args, id)
 		}
-		if _, err := pipe.Exec(ctx); err != nil {
-			return s.failure(err)
+		for more := true; more; {
+			reply, err := s.run(ctx, trimScript, args)
+			if err != nil {
+				return err
+			}
+			more = reply[0] == "1"
 		}
 	}
 	return nil

@@ -14,7 +14,9 @@ import (
 var luaFiles embed.FS
 
 // script joins files of lua/ into one script.
-func script(names ...string) *redis.Script {
+func script(names ...string) *redis.Script { return redis.NewScript(scriptSource(names...)) }
+
+func scriptSource(names ...string) string {
 	var source strings.Builder
 	for _, name := range names {
 		text, err := luaFiles.ReadFile("lua/" + name + ".lua")
@@ -23,7 +25,7 @@ func script(names ...string) *redis.Script {
 		}
 		source.Write(text)
 	}
-	return redis.NewScript(source.String())
+	return source.String()
 }
 
 // arguments are a script's ARGV, in the loose type that the client takes.

@@ -4,11 +4,13 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"net/url"
 	"strings"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
+	"gatepost/internal/access"
+	"gatepost/internal/field"
 	"gatepost/internal/webhook"
 )
 
@@ -30,7 +32,7 @@ func (s *Store) AddSubscription(ctx context.Context, actor Actor, sub webhook.Su
 			return err
 		}
 		c.putSubscription(ctx, &sub)
-		c.audit(ctx, sub.Workspace, WebhookCreated, sub.ID, fmt.Sprintf("%s; %s; %s", sub.Name, origin(sub.URL), strings.Join(sub.Events, ", ")))
+		c.audit(ctx, sub.Workspace, WebhookCreated, sub.ID, fmt.Sprintf("%s; %s; %s; %s", sub.Name, origin(sub.URL), strings.Join(sub.Events, ", "), describePolicy(&sub)))
 		return nil
 	})
 }
@@ -47,7 +49,14 @@ func (s *Store) EditSubscription(ctx context.Context, actor Actor, workspace, id
 		if encode(old) == encode(updated) {
 			return nil
 		}
+		if err := c.checkSealed(ctx, &updated); err != nil {
+			return err
+		}
 		c.putSubscription(ctx, &updated)
+		if old.Paused && !updated.Paused || old.URL != updated.URL { // the receiver gets a fresh start
+			c.write.HDel(ctx, c.key.state(id), "failing_since", "window")
+			c.write.SRem(ctx, c.key.failing(), id)
+		}
 		action, detail := describeSubscriptionEdit(&old, &updated)
 		c.audit(ctx, workspace, action, id, detail)
 		return nil
@@ -61,7 +70,7 @@ func (s *Store) DeleteSubscription(ctx context.Context, actor Actor, workspace, 
 		c.frees = true
 		c.write.HDel(ctx, c.key.subscriptions(), id)
 		c.write.ZRem(ctx, c.key.subscriptionsIn(workspace), id)
-		c.write.Unlink(ctx, c.key.state(id), c.key.queue(id), c.key.due(id), c.key.log(id))
+		c.write.Unlink(ctx, c.key.state(id), c.key.queue(id), c.key.due(id), c.key.failed(id), c.key.log(id))
 		c.write.ZRem(ctx, c.key.ready(), id)
 		c.write.SRem(ctx, c.key.busy(), id)
 		c.write.SRem(ctx, c.key.failing(), id)
@@ -71,22 +80,31 @@ func (s *Store) DeleteSubscription(ctx context.Context, actor Actor, workspace, 
 	})
 }
 
-// SendNext puts a new delivery at the front of its subscription's line, if
-// allow has no objection, and audits that as action.
-func (s *Store) SendNext(ctx context.Context, actor Actor, workspace string, d webhook.Delivery, action Action, allow func(*webhook.Subscription) error) error {
-	return s.withSubscription(ctx, actor, workspace, d.SubscriptionID, func(c *change, sub webhook.Subscription) error {
-		if err := allow(&sub); err != nil {
-			return err
+// PauseIfGivenUp pauses a subscription that has failed for as long as its policy
+// allows, and reports whether it did.
+func (s *Store) PauseIfGivenUp(ctx context.Context, actor Actor, workspace, id string) (paused bool, err error) {
+	givesUp := func(c redis.Cmdable, sub *webhook.Subscription) (bool, error) {
+		state, err := c.HGetAll(ctx, s.key.state(id)).Result()
+		status := decodeStatus(state)
+		status.LastAt = fromMillis(number(state["last_at"])) // by the clock of FailingSince
+		return !sub.Paused && sub.GivesUp(status), s.failure(err)
+	}
+	sub, err := s.readSubscription(ctx, s.client, workspace, id)
+	if err == nil {
+		paused, err = givesUp(s.client, &sub)
+	}
+	if err != nil || !paused {
+		return false, err
+	}
+	err = s.withSubscription(ctx, actor, workspace, id, func(c *change, sub webhook.Subscription) (err error) {
+		if paused, err = givesUp(c.read, &sub); paused {
+			sub.Paused, sub.PausedItself = true, true
+			c.putSubscription(ctx, &sub)
+			c.audit(ctx, workspace, WebhookPaused, id, sub.Name+"; paused itself after "+field.FormatDuration(sub.PauseAfter)+" of nothing but failure")
 		}
-		stored := encodeDelivery(&d)
-		c.write.ZAdd(ctx, c.key.due(sub.ID), redis.Z{Member: stored})
-		c.write.HIncrBy(ctx, c.key.state(sub.ID), "due", 1)
-		c.write.HIncrBy(ctx, c.key.state(sub.ID), "bytes", int64(len(stored)))
-		c.write.SAdd(ctx, c.key.busy(), sub.ID)
-		c.write.ZAdd(ctx, c.key.ready(), redis.Z{Member: sub.ID})
-		c.audit(ctx, workspace, action, sub.ID, fmt.Sprintf("%s; %s as %s", sub.Name, d.Event, d.ID))
-		return nil
+		return err
 	})
+	return paused && err == nil, err
 }
 
 func (s *Store) withSubscription(ctx context.Context, actor Actor, workspace, id string, plan func(*change, webhook.Subscription) error) error {
@@ -104,36 +122,18 @@ func (s *Store) withSubscription(ctx context.Context, actor Actor, workspace, id
 func (c *change) putSubscription(ctx context.Context, sub *webhook.Subscription) {
 	c.write.HSet(ctx, c.key.subscriptions(), sub.ID, encode(sub))
 	c.write.ZAdd(ctx, c.key.subscriptionsIn(sub.Workspace), redis.Z{Member: sub.ID})
-	c.write.HSet(ctx, c.key.state(sub.ID), "paused", !sub.Receives())
+	c.write.HSet(ctx, c.key.state(sub.ID), "paused", !sub.Receives(),
+		"slots", sub.Slots(), "ordered", sub.Ordered, "spacing", spacing(sub.RateLimit), "next_at", 0)
 	c.write.ZAdd(ctx, c.key.ready(), redis.Z{Member: sub.ID})
 	c.write.Set(ctx, c.key.subscriptionsVersion(), rand.Text(), 0)
 }
 
-func describeSubscriptionEdit(old, updated *webhook.Subscription) (Action, string) {
-	newURL := origin(updated.URL)
-	if old.URL != updated.URL && origin(old.URL) == newURL {
-		newURL = "another path there"
+// spacing is the milliseconds between two attempts. It is stretched by what
+// lua/exchange.lua may catch up, so that no period holds more than the rate.
+func spacing(rate access.Rate) float64 {
+	const catchUp = 20 * time.Millisecond
+	if rate.IsZero() {
+		return 0
 	}
-	detail := withDifferences(updated.Name,
-		[3]string{"name", old.Name, updated.Name},
-		[3]string{"url", origin(old.URL), newURL},
-		[3]string{"events", strings.Join(old.Events, ", "), strings.Join(updated.Events, ", ")},
-	)
-	switch {
-	case old.Paused == updated.Paused:
-		return WebhookUpdated, detail
-	case updated.Paused:
-		return WebhookPaused, detail
-	default:
-		return WebhookResumed, detail
-	}
-}
-
-// origin leaves out the path and the query, where receivers often put a secret.
-func origin(rawURL string) string {
-	u, err := url.Parse(rawURL)
-	if err != nil {
-		return "(no URL)"
-	}
-	return u.Scheme + "://" + u.Host
+	return float64((rate.Per + catchUp).Milliseconds()) / float64(rate.Count)
 }

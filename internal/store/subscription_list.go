@@ -108,6 +108,8 @@ func decodeStatus(state map[string]string) webhook.Status {
 	status := webhook.Status{
 		Total: number(state["total"]), Failed: number(state["failed"]),
 		Waiting: number(state["queued"]) + number(state["due"]) + number(state["flying"]),
+		Taken:   number(state["taken"]), Recoverable: number(state["kept"]),
+		FailingSince: fromMillis(number(state["failing_since"])),
 	}
 	if state["last"] != "" {
 		last := decodeAttempt(state["last"], fromMillis(number(state["last_at"])))

@@ -1,6 +1,9 @@
 package webhook
 
-import "time"
+import (
+	"strings"
+	"time"
+)
 
 // Delivery is one event on its way to one subscription.
 type Delivery struct {
@@ -13,6 +16,9 @@ type Delivery struct {
 	Attempts int
 	Body     []byte
 }
+
+// IsTest reports whether an admin's test made the delivery.
+func (d *Delivery) IsTest() bool { return strings.HasPrefix(d.ID, TestIDPrefix) }
 
 // Header is one line of a request's header.
 type Header struct {
@@ -35,6 +41,8 @@ type Attempt struct {
 	// Response is the first 4 KiB of the response's body, in any encoding.
 	Response []byte
 	Error    string
+	// NextAt is when the retry is due; zero if there is none.
+	NextAt time.Time
 }
 
 // Number is 1 for a delivery's first attempt.

@@ -20,6 +20,10 @@ const (
 	MaxEventName = 120
 	// MaxData is the size limit of an event's data, in bytes.
 	MaxData = 256 << 10
+	// MaxEventID is the length limit of a publisher's id, in characters.
+	MaxEventID = 255
+	// OnceWindow is how long a publisher's id is remembered.
+	OnceWindow = 24 * time.Hour
 	// TestPing is the event that testing a subscription sends.
 	TestPing = "test.ping"
 )
@@ -31,6 +35,8 @@ type Published struct {
 	Data       string `json:"data"`
 	OccurredAt string `json:"occurred_at"`
 	Workspace  string `json:"workspace"`
+	// ID makes repeats of the event within OnceWindow count as one.
+	ID string `json:"id,omitempty"`
 	// Blank names a field that the app sent empty. That is refused, because a
 	// lost value must not send one workspace's data to the default one.
 	Blank string `json:"-"`
@@ -40,7 +46,7 @@ type Published struct {
 func (p *Published) Fields() iter.Seq2[string, *string] {
 	return func(yield func(string, *string) bool) {
 		_ = yield("event", &p.Event) && yield("data", &p.Data) &&
-			yield("occurred_at", &p.OccurredAt) && yield("workspace", &p.Workspace)
+			yield("occurred_at", &p.OccurredAt) && yield("workspace", &p.Workspace) && yield("id", &p.ID)
 	}
 }
 
@@ -60,10 +66,13 @@ func (p Published) Check(publishedAt time.Time) (Event, error) {
 		return Event{}, field.Errorf(p.Blank, "was sent empty; give it a value, or leave it out if it is optional")
 	}
 	e := Event{Name: p.Event, Workspace: cmp.Or(p.Workspace, access.DefaultWorkspace)}
-	var dataErr, timeErr error
+	var dataErr, timeErr, idErr error
+	if p.ID != "" {
+		_, idErr = field.Line("id", p.ID, MaxEventID)
+	}
 	e.Data, dataErr = checkData(p.Data)
 	e.OccurredAt, timeErr = checkTime(p.OccurredAt, publishedAt)
-	return e, errors.Join(checkEventName(e.Name), dataErr, timeErr, access.CheckWorkspace(e.Workspace))
+	return e, errors.Join(checkEventName(e.Name), dataErr, timeErr, idErr, access.CheckWorkspace(e.Workspace))
 }
 
 // Envelope returns the body that receivers get. It is put together by hand

@@ -11,7 +11,13 @@ type Status struct {
 	Total, Failed int64
 	// Waiting counts deliveries that are not finished, those in flight included.
 	Waiting int64
-	// LastAt is zero until the first attempt.
+	// Taken counts the deliveries that have ever left the queue.
+	Taken int64
+	// Recoverable counts the deliveries that finally failed and are still kept.
+	Recoverable int64
+	// FailingSince is the first failure since the last success; zero if none.
+	FailingSince time.Time
+	// LastAt is when the latest attempt was logged. It is zero until the first.
 	LastAt      time.Time
 	LastOutcome Outcome
 	LastStatus  int

@@ -68,7 +68,7 @@ func testSubscription(v *visit) error {
 }
 
 // awaitResult tells the admin how a delivery that they queued has gone.
-func awaitResult(v *visit, what string, d webhook.Delivery) error {
+func awaitResult(v *visit, what string, d ops.Queued) error {
 	ctx, cancel := context.WithTimeout(v.ctx, testWait)
 	defer cancel()
 	a, err := v.scope.AwaitAttempt(ctx, d)

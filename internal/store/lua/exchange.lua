@@ -15,21 +15,31 @@ redis.call('ZADD', prefix .. 'relays', nowText, relay)
 
 -- A receiver earns slots by answering quickly and loses them by being slow.
 local paces = {
-  quick = function(window) return math.min(window + 1, MAX_WINDOW) end,
-  steady = function(window) return math.max(window, math.min(window + 1, FIRST_WINDOW)) end,
-  slow = function(window) return math.max(window - 1, 1) end,
-  silent = function(window) return math.max(math.floor(window / 2), 1) end,
+  quick = function(s) return s.window + 1 end,
+  steady = function(s) return math.max(s.window, math.min(s.window + 1, FIRST_WINDOW)) end,
+  slow = function(s) return s.window - 1 end,
+  silent = function(s) return math.floor(s.window / 2) end,
 }
 
+-- A verdict is delivered, unsent, failed (and kept for recovery), dropped, or
+-- the milliseconds until a retry.
 local function settle(s, delivery, verdict, pace, attempt, response)
   if verdict == 'unsent' then
-    putBack(s, delivery)
+    putBack(s, delivery, 0)
     s.notBefore, s.served = now + 1000, true
     return
   end
   logAttempt(s, verdict == 'delivered', attempt, delivery, response)
-  s.last, s.window = attempt, paces[pace](s.window)
-  s.flying, s.bytes = s.flying - 1, s.bytes - #delivery
+  s.last, s.window = attempt, math.max(math.min(paces[pace](s), s.slots), 1)
+  s.bytes = s.bytes - #delivery
+  if verdict ~= 'delivered' and tonumber(verdict) then
+    delivery = withAttempts(delivery, function(made) return made + 1 end)
+    s.bytes = s.bytes + #delivery
+    putBack(s, delivery, now + verdict)
+    return
+  end
+  s.flying = s.flying - 1
+  if verdict == 'failed' then keepFailure(s, delivery) end
 end
 
 local finished = tonumber(argument())
@@ -55,11 +65,23 @@ local function take(s, deliveries)
     slots, byteBudget = slots - 1, byteBudget - #delivery
   end
   s.flying = s.flying + #deliveries
+  if s.spacing > 0 then s.nextAt = s.nextAt + #deliveries * s.spacing end
   return #deliveries
 end
 
+-- A subscription with a rate limit that is served late may catch up by so many
+-- milliseconds. subscription_change.go allows for that in the spacing.
+local CATCH_UP = 20
+
+-- allowance is how many attempts the rate limit lets start now.
+local function allowance(s)
+  if s.spacing == 0 then return slots end
+  if s.nextAt < now - CATCH_UP then s.nextAt = now end
+  return math.floor((now - s.nextAt) / s.spacing) + 1
+end
+
 local function claim(s)
-  local wanted = math.min(room(s), slots)
+  local wanted = math.min(room(s), slots, allowance(s))
   if crowded then
     -- The relay's last slots are shared out thinly, so that receivers that hang
     -- cannot take them all.
@@ -73,9 +95,9 @@ local function claim(s)
     if #due > 0 then redis.call('ZREM', key, unpack(due)) end
     s.due, wanted = s.due - #due, wanted - take(s, due)
   end
-  if wanted > 0 and s.queued > 0 then
+  if wanted > 0 and queueIsOpen(s) then
     local taken = take(s, redis.call('LPOP', prefix .. 'queue:' .. s.id, wanted) or {})
-    s.queued = taken < wanted and 0 or s.queued - taken
+    s.queued, s.taken = taken < wanted and 0 or s.queued - taken, s.taken + taken
   end
 end
 

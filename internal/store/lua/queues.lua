@@ -4,6 +4,7 @@
 --   queue:<subscription>  a list, in the order of publishing
 --   due:<subscription>    a sorted set by time, served before the queue
 --   flight:<relay>        a hash of what one relay is sending now
+--   failed:<subscription> a sorted set by the time of the final failure
 -- state:<subscription> counts them, and "ready" holds the subscriptions that
 -- have one to send, by the time from which they may.
 --
@@ -14,6 +15,8 @@ local prefix = KEYS[1]
 local FIRST_WINDOW, MAX_WINDOW = 8, 64
 -- A log of large attempts keeps fewer, going by their moving average size.
 local LOG_BYTES = 256 * 1024 * 1024
+-- What finally failed is kept up to this size, with each entry's overhead.
+local FAILED_BYTES, FAILED_OVERHEAD = 256 * 1024 * 1024, 100
 
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -39,12 +42,15 @@ local states, loaded = {}, {}
 local function state(id)
   if states[id] == nil then
     local f = redis.call('HMGET', prefix .. 'state:' .. id,
-      'paused', 'queued', 'due', 'flying', 'bytes', 'window', 'total', 'failed', 'failing_since', 'log_average')
+      'paused', 'queued', 'due', 'flying', 'bytes', 'window', 'total', 'failed', 'failing_since', 'log_average',
+      'slots', 'ordered', 'spacing', 'next_at', 'taken', 'kept', 'kept_bytes')
     states[id] = f[1] and {
       id = id, paused = f[1] == '1',
       queued = count(f[2]), due = count(f[3]), flying = count(f[4]), bytes = count(f[5]),
       window = f[6] and tonumber(f[6]) or FIRST_WINDOW,
       total = count(f[7]), failed = count(f[8]), failingSince = count(f[9]), logAverage = count(f[10]),
+      slots = f[11] and tonumber(f[11]) or MAX_WINDOW, ordered = f[12] == '1', spacing = count(f[13]), nextAt = count(f[14]),
+      taken = count(f[15]), kept = count(f[16]), keptBytes = count(f[17]),
     }
     local s = states[id]
     if s then
@@ -58,26 +64,54 @@ end
 -- room is how many more attempts the subscription may have in flight.
 local function room(s)
   if s.paused then return 0 end
-  return s.window - s.flying
+  return math.min(s.window, s.slots) - s.flying
 end
+
+-- queueIsOpen is false while an ordered subscription has an earlier delivery.
+local function queueIsOpen(s) return s.queued > 0 and not (s.ordered and s.due > 0) end
 
 -- readyAt is the time from which the subscription has something to send.
 local function readyAt(s)
   if room(s) <= 0 then return nil end
   local at
-  if s.queued > 0 then
+  if queueIsOpen(s) then
     at = now
   elseif s.due > 0 then
     at = tonumber(redis.call('ZRANGE', prefix .. 'due:' .. s.id, 0, 0, 'WITHSCORES')[2] or now)
   end
-  return at and math.max(at, s.notBefore or now)
+  return at and math.max(at, s.notBefore or now, math.ceil(s.nextAt))
 end
 
--- putBack returns a delivery that was in flight to the front of its line.
-local function putBack(s, delivery)
-  local added = redis.call('ZADD', prefix .. 'due:' .. s.id, 0, delivery)
+-- putBack returns a delivery that was in flight to its line, due at a time (0
+-- for first of all). Its bytes are counted already.
+local function putBack(s, delivery, at)
+  local added = redis.call('ZADD', prefix .. 'due:' .. s.id, integer(at), delivery)
   s.flying, s.due = s.flying - 1, s.due + added
   if added == 0 then s.bytes = s.bytes - #delivery end
+end
+
+-- withAttempts returns a delivery with its count of attempts changed.
+local function withAttempts(delivery, change)
+  local ending = string.find(delivery, '\n', 1, true)
+  local heading, attempts = string.match(string.sub(delivery, 1, ending - 1), '^(.*\t)(%d+)$')
+  return heading .. integer(change(tonumber(attempts))) .. string.sub(delivery, ending)
+end
+
+local function forgetFailure(s, delivery)
+  s.kept, s.keptBytes, s.keptChanged = s.kept - 1, s.keptBytes - #delivery - FAILED_OVERHEAD, true
+end
+
+-- keepFailure keeps a delivery for recovery, at the cost of the oldest if need be.
+local function keepFailure(s, delivery)
+  local key = prefix .. 'failed:' .. s.id
+  delivery = withAttempts(delivery, function() return 0 end)
+  if redis.call('ZADD', key, nowText, delivery) == 1 then
+    s.kept, s.keptBytes, s.keptChanged = s.kept + 1, s.keptBytes + #delivery + FAILED_OVERHEAD, true
+  end
+  while s.keptBytes > FAILED_BYTES do
+    local oldest = redis.call('ZPOPMIN', key)[1]
+    if oldest then forgetFailure(s, oldest) else s.kept, s.keptBytes = 0, 0 end
+  end
 end
 
 -- logAttempt adds to the log and the totals. The caller sets s.last.
@@ -98,15 +132,29 @@ local function setMembership(set, s, was, is)
 end
 
 local function save(s, logSize)
-  local fields = {
-    'queued', integer(s.queued), 'due', integer(s.due), 'flying', integer(s.flying),
-    'bytes', integer(s.bytes), 'window', integer(s.window),
-  }
+  local fields = {}
+  local function set(name, value)
+    fields[#fields + 1] = name
+    fields[#fields + 1] = value
+  end
+  set('queued', integer(s.queued))
+  set('due', integer(s.due))
+  set('flying', integer(s.flying))
+  set('bytes', integer(s.bytes))
+  if s.served then set('taken', integer(s.taken)) end
+  if s.spacing > 0 then set('next_at', string.format('%.3f', s.nextAt)) end
+  if s.keptChanged then
+    set('kept', integer(s.kept))
+    set('kept_bytes', integer(s.keptBytes))
+  end
   if s.last then
-    for _, value in ipairs({ 'total', integer(s.total), 'failed', integer(s.failed),
-      'failing_since', integer(s.failingSince), 'log_average', integer(s.logAverage), 'last', s.last, 'last_at', nowText }) do
-      fields[#fields + 1] = value
-    end
+    set('window', integer(s.window))
+    set('total', integer(s.total))
+    set('failed', integer(s.failed))
+    set('failing_since', integer(s.failingSince))
+    set('log_average', integer(s.logAverage))
+    set('last', s.last)
+    set('last_at', nowText)
     redis.call('XTRIM', prefix .. 'log:' .. s.id, 'MAXLEN', integer(math.min(tonumber(logSize), LOG_BYTES / (s.logAverage + 1))))
   end
   redis.call('HSET', prefix .. 'state:' .. s.id, unpack(fields))

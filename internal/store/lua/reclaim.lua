@@ -14,7 +14,7 @@ redis.call('DEL', flight)
 redis.call('ZREM', prefix .. 'relays', relay)
 for i = 1, #held, 2 do
   local s = state(string.match(held[i], '^%S+'))
-  if s then putBack(s, held[i + 1]) end
+  if s then putBack(s, held[i + 1], 0) end
 end
 saveAll()
 return { relay, #held / 2 }

@@ -1,0 +1,35 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"gatepost/internal/field"
+	"gatepost/internal/store"
+)
+
+const selfPauseEvery = time.Second
+
+func (u *upkeep) selfPauseLoop(ctx context.Context) error {
+	return repeat(ctx, u.log, "self-pause", u.selfPause)
+}
+
+// selfPause pauses the subscriptions that have failed for as long as they allow.
+func (u *upkeep) selfPause(ctx context.Context) (time.Duration, error) {
+	for _, t := range u.catalog.current.Load().byID {
+		// Only a failure can end the time, and the relay that saw it checks.
+		if t.PauseAfter == 0 || !t.failed.Swap(false) {
+			continue
+		}
+		paused, err := u.store.PauseIfGivenUp(ctx, store.Actor{Name: "relay:" + u.dispatcher.name, Address: "relay"}, t.Workspace, t.ID)
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			t.failed.Store(true)
+			return 0, err
+		}
+		if paused {
+			u.log.Error("a subscription paused itself", "workspace", t.Workspace, "subscription", t.ID, "failing_for", field.FormatDuration(t.PauseAfter))
+		}
+	}
+	return selfPauseEvery, nil
+}
