@@ -30,7 +30,7 @@ type received struct {
 
 // rig is a store with a receiver, ready for relays.
 type rig struct {
-	t     *testing.T
+	t     testing.TB
 	cfg   Config
 	store *store.Store
 	ops   *ops.Scope
@@ -46,7 +46,7 @@ func must[T any](value T, err error) T {
 }
 
 // newRig's receiver answers with answer, or with 200 if that is nil.
-func newRig(t *testing.T, answer http.HandlerFunc) *rig {
+func newRig(t testing.TB, answer http.HandlerFunc) *rig {
 	r := &rig{t: t, got: make(chan received, 1000), cfg: Config{
 		RedisURL: testenv.QuickRedis(t), SecretKey: secrets.NewKey(), Logger: slog.New(slog.DiscardHandler),
 		AllowHTTP: true, AllowCIDRs: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},

@@ -33,7 +33,7 @@ func TestEveryPageKeepsOthersOut(t *testing.T) {
 		form := func(b *browser) url.Values {
 			return url.Values{
 				"csrf": b.hidden["csrf"], "nonce": {pattern}, "id": {"new"}, "name": {"new"}, "email": {"new@example.com"}, "role": {"admin"},
-				"owner_id": {"private-owner"}, "abilities": {"*"}, "url": {"https://example.com"}, "events": {"*"},
+				"owner_id": {"private-owner"}, "abilities": {"*"}, "url": {"https://example.com"}, "events": {"*"}, "delivery": {"dlv_1"},
 			}
 		}
 		for who, got := range map[string]reply{

@@ -38,6 +38,20 @@ func (v *visit) rejected(id string, err error) *form {
 	return f
 }
 
+// or returns a rejected form if it is the one with that id, and else a new one.
+// f may be nil.
+func (f *form) or(id string, values url.Values) *form {
+	if f != nil && f.id == id {
+		return f
+	}
+	return newForm(id, values)
+}
+
+// Uses reports whether any of the fields has a value or an error.
+func (f *form) Uses(names ...string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return f.values.Get(name) != "" || f.errors[name] != "" })
+}
+
 // Failed reports whether the form is being shown again.
 func (f *form) Failed() bool { return f.status != http.StatusOK }
 

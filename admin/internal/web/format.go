@@ -9,24 +9,28 @@ import (
 	"unicode/utf8"
 
 	"github.com/dustin/go-humanize"
+
+	"gatepost/internal/field"
 )
 
 var templateFuncs = template.FuncMap{
-	"asset":   func(name string) string { return assetURLs[name] },
-	"segment": url.PathEscape,
-	"number":  humanize.Comma,
-	"plural":  plural,
-	"date":    func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
-	"moment":  func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05") },
-	"iso":     func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
-	"day":     func(t time.Time) string { return t.UTC().Format(time.DateOnly) },
-	"ago":     ago,
-	"took":    took,
-	"text":    func(b []byte) string { return string(b) },
-	"words":   words,
-	"clip":    clip,
-	"now":     time.Now,
-	"list":    func(items ...string) []string { return items },
+	"asset":    func(name string) string { return assetURLs[name] },
+	"segment":  url.PathEscape,
+	"number":   humanize.Comma,
+	"plural":   plural,
+	"date":     func(t time.Time) string { return t.UTC().Format("2 Jan 2006") },
+	"moment":   func(t time.Time) string { return t.UTC().Format("2 Jan 2006, 15:04:05") },
+	"iso":      func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
+	"day":      func(t time.Time) string { return t.UTC().Format(time.DateOnly) },
+	"ago":      ago,
+	"took":     took,
+	"text":     func(b []byte) string { return string(b) },
+	"deadline": deadline,
+	"duration": field.FormatDuration,
+	"words":    words,
+	"clip":     clip,
+	"now":      time.Now,
+	"list":     func(items ...string) []string { return items },
 }
 
 func plural(n int64, noun string) string {
@@ -73,3 +77,5 @@ func sentence(s string) string {
 func words(name string) string {
 	return strings.TrimSuffix(sentence(strings.ReplaceAll(name, "_", " ")), ".")
 }
+
+func deadline(t time.Time) string { return t.UTC().Format("15:04 UTC on 2 Jan 2006") }

@@ -140,3 +140,28 @@ func BenchmarkTokensPage(b *testing.B) {
 		}
 	}
 }
+
+func TestDeliverySettingsSurviveTheEditForm(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	b := s.admin("acme", "7")
+	fields := func(url string, more ...string) []string {
+		return append([]string{"name", "Desk", "url", url, "events", "hardware.*", "retry", "5s,1m", "ordered", "on", "rate_limit", "10/s", "pause_after", "3d"}, more...)
+	}
+	b.post(settingsPath+"/webhooks", fields("https://example.com/a", "headers", "Authorization: hunter2\r\n", "secret", "brought along")...).
+		expect(t, http.StatusOK, "Subscribed", "brought along")
+	path := subscriptionPath(must(s.in("acme").Subscriptions(t.Context(), store.Paging{})).Items[0].ID)
+	form := b.get(path+"/edit").expect(t, http.StatusOK, `value="5s,1m"`, `name="ordered" checked`, `value="10/s"`, `value="3d"`, `value="hardware.*" checked`)
+	page := b.post(path+"/edit", fields("https://example.com/b")...).expect(t, http.StatusOK, "After 5s, 1m", "in order, at most 10/s", "Authorization")
+	if strings.Contains(form.body+page.body+b.get("/admin/audit").body, "hunter2") {
+		t.Error("a header's value is shown")
+	}
+	b.post(path+"/edit", fields("https://example.org/")...).expect(t, http.StatusUnprocessableEntity, "must be given again")
+	b.post(path+"/edit", fields("https://example.org/", "no_headers", "on")...).expect(t, http.StatusOK, "Subscription saved")
+
+	b.post(path+"/rotate-secret", "overlap", "1h").expect(t, http.StatusOK, "whsec_", "Signs too, until")
+	b.post(path+"/rotate-secret", "overlap", "1h").expect(t, http.StatusConflict, "overlap lasts until")
+	b.post(path+"/recover", "since", "2026-06-07T10:15").expect(t, http.StatusOK, "Nothing to recover")
+	b.post(path+"/test", "event", "user.offboarded").expect(t, http.StatusOK, "Test queued")
+	b.get(path+"/waiting").expect(t, http.StatusOK, "1\n")
+}

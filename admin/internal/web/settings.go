@@ -1,14 +1,13 @@
 package web
 
 import (
-	"gatepost/internal/ops"
 	"gatepost/internal/store"
 )
 
 type settingsPage struct {
 	Token         tokenForm
 	ReadAbilities []string
-	Subscribe     *form
+	Subscribe     subscriptionForm
 	Subscriptions []store.SubscriptionInfo
 	Pager         pager
 }
@@ -18,7 +17,7 @@ func showSettings(v *visit) error {
 }
 
 func renderSettings(v *visit, token, subscription *form) (err error) {
-	p := settingsPage{Subscribe: subscription, ReadAbilities: readAbilities(v.Ops.Profile)}
+	p := settingsPage{Subscribe: newSubscriptionForm(v, subscription, nil), ReadAbilities: readAbilities(v.Ops.Profile)}
 	if p.Token, err = newTokenForm(v, token); err != nil {
 		return err
 	}
@@ -39,19 +38,4 @@ func subscribe(v *visit) error {
 		Tone: good, Title: "Subscribed", Text: "“" + saved.Name + "” is active. Its receiver checks signatures with this secret.",
 		Secret: saved.Secret, Warning: warning(saved),
 	})
-}
-
-func subscriptionInput(v *visit) ops.SubscriptionInput {
-	sent := v.r.PostForm
-	return ops.SubscriptionInput{Name: new(sent.Get("name")), URL: new(sent.Get("url")), Events: new(sent["events"])}
-}
-
-func warning(saved ops.SavedSubscription) string {
-	switch {
-	case saved.Warning != "":
-		return sentence(saved.Warning)
-	case len(saved.Events) == 0:
-		return "It has no events now, and is sent nothing."
-	}
-	return ""
 }

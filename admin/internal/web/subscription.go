@@ -1,7 +1,7 @@
 package web
 
 import (
-	"net/http"
+	"net/url"
 	"slices"
 	"time"
 
@@ -10,17 +10,20 @@ import (
 )
 
 type subscriptionPage struct {
-	Subscription *store.SubscriptionInfo
-	Chart        chart
-	Query        store.AttemptQuery
-	Outcomes     []webhook.Outcome
-	Attempts     []store.LoggedAttempt
-	Pager        pager
+	Subscription    *store.SubscriptionInfo
+	Chart           chart
+	Query           store.AttemptQuery
+	Outcomes        []webhook.Outcome
+	Attempts        []store.LoggedAttempt
+	Pager           pager
+	Recover, Rotate *form
 }
 
 func subscriptionPath(id string) string { return "/admin/webhooks/" + id }
 
-func showSubscription(v *visit) error {
+func showSubscription(v *visit) error { return renderSubscription(v, nil) }
+
+func renderSubscription(v *visit, rejected *form) error {
 	sub, err := v.scope.Subscription(v.ctx, v.id())
 	if err != nil {
 		return err
@@ -34,10 +37,13 @@ func showSubscription(v *visit) error {
 	if err != nil {
 		return err
 	}
-	return render(v, http.StatusOK, "subscription", sub.Name, subscriptionPage{
+	p := subscriptionPage{
 		Subscription: &sub, Chart: chartOf(recent.Items), Query: query, Outcomes: webhook.Outcomes(),
 		Attempts: found.Items, Pager: v.pager(subscriptionPath(sub.ID), found.Next),
-	})
+		Recover: rejected.or("recover", url.Values{"since": {time.Now().UTC().Add(-24 * time.Hour).Format(localMinute)}}),
+		Rotate:  rejected.or("rotate", url.Values{"overlap": {"24h"}}),
+	}
+	return render(v, max(p.Recover.status, p.Rotate.status), "subscription", sub.Name, p)
 }
 
 // The chart is chartBars bars in a box of 10 units a bar by chartHeight.

@@ -44,13 +44,8 @@ func renderToken(v *visit, rejected *form, verdicts ...explain.Verdict) error {
 	}
 	p := tokenPage{
 		Token: &info, Status: info.Status(time.Now(), info.LastUse.At), Usage: usage, Bars: dayBars(usage.Days),
-		Edit: newForm("edit", current), Rotate: newForm("rotate", url.Values{"overlap": {"24h"}}),
-		Explain: newForm("explain", url.Values{"method": {"GET"}}), Verdicts: verdicts,
-	}
-	for _, f := range []**form{&p.Edit, &p.Rotate, &p.Explain} {
-		if rejected != nil && rejected.id == (*f).id {
-			*f = rejected
-		}
+		Edit: rejected.or("edit", current), Rotate: rejected.or("rotate", url.Values{"overlap": {"24h"}}),
+		Explain: rejected.or("explain", url.Values{"method": {"GET"}}), Verdicts: verdicts,
 	}
 	return render(v, max(p.Edit.status, p.Rotate.status, p.Explain.status), "token", info.Name, p)
 }
@@ -87,7 +82,7 @@ func rotateToken(v *visit) error {
 		return renderToken(v, v.rejected("rotate", err))
 	}
 	n := mintedNotice(v, rotated.Minted)
-	n.Title, n.Text = "Token rotated", n.Text+" The old one ends at "+rotated.Old.ExpiresAt.Format("15:04 UTC on 2 Jan 2006")+"."
+	n.Title, n.Text = "Token rotated", n.Text+" The old one ends at "+deadline(rotated.Old.ExpiresAt)+"."
 	return v.tell(tokenPath(rotated.ID), n)
 }
 

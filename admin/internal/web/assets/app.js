@@ -84,3 +84,14 @@ each("form[method=post]", (form) => form.addEventListener("submit", (event) => {
   addEventListener("pagehide", restore, { once: true });
   setTimeout(restore, 15000);
 }));
+
+// A count of waiting deliveries keeps itself up to date for ten minutes, or until it is zero.
+each("[data-countdown]", async (count) => {
+  const page = location.pathname.split("/", 4).join("/");
+  for (let left = 200; left > 0 && count.textContent !== "0"; left--) {
+    await new Promise((wake) => setTimeout(wake, 3000));
+    const response = await fetch(page + "/waiting").catch(() => null);
+    if (!response?.ok || response.redirected) return;
+    count.textContent = (await response.text()).trim();
+  }
+});

@@ -1,0 +1,103 @@
+package web
+
+import (
+	"errors"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"gatepost/internal/field"
+	"gatepost/internal/ops"
+	"gatepost/internal/profile"
+	"gatepost/internal/store"
+	"gatepost/internal/webhook"
+)
+
+// subscriptionForm is the form that adds or edits a subscription.
+type subscriptionForm struct {
+	*form
+	// Events is the catalogue and the patterns over it.
+	Events []profile.Entry
+	// Existing is nil for a new subscription.
+	Existing *webhook.Subscription
+}
+
+func newSubscriptionForm(v *visit, f *form, existing *webhook.Subscription) subscriptionForm {
+	events := slices.Clone(v.Ops.Profile.Events)
+	for _, pattern := range webhook.Patterns(v.Ops.Profile) {
+		events = append(events, profile.Entry{Name: pattern, Description: "Every event that starts so"})
+	}
+	return subscriptionForm{form: f, Events: events, Existing: existing}
+}
+
+func subscriptionInput(v *visit) ops.SubscriptionInput {
+	sent := v.r.PostForm
+	in := ops.SubscriptionInput{
+		Name: new(sent.Get("name")), URL: new(sent.Get("url")), Events: new(sent["events"]),
+		Retry: new(sent.Get("retry")), MaxInFlight: new(sent.Get("max_in_flight")), RateLimit: new(sent.Get("rate_limit")),
+		PauseAfter: new(sent.Get("pause_after")), Ordered: new(sent.Has("ordered")), Secret: unlessBlank(sent.Get("secret")),
+	}
+	// Their values are never shown, so a blank field must keep them.
+	if headers := unlessBlank(sent.Get("headers")); headers != nil {
+		in.Headers = new(strings.Split(*headers, "\n"))
+	} else if sent.Has("no_headers") {
+		in.Headers = &[]string{}
+	}
+	return in
+}
+
+func unlessBlank(s string) *string {
+	if strings.TrimSpace(s) == "" {
+		return nil
+	}
+	return &s
+}
+
+func warning(saved ops.SavedSubscription) string {
+	switch {
+	case saved.Warning != "":
+		return sentence(saved.Warning)
+	case len(saved.Events) == 0:
+		return "It has no events now, and is sent nothing."
+	}
+	return ""
+}
+
+func showSubscriptionForm(v *visit) error { return renderSubscriptionForm(v, nil) }
+
+func renderSubscriptionForm(v *visit, f *form) error {
+	sub, err := v.scope.Subscription(v.ctx, v.id())
+	if err != nil {
+		return err
+	}
+	if f == nil {
+		f = newForm("edit", subscriptionValues(&sub.Subscription))
+	}
+	return render(v, f.status, "subscription_edit", "Edit subscription", newSubscriptionForm(v, f, &sub.Subscription))
+}
+
+func subscriptionValues(sub *webhook.Subscription) url.Values {
+	values := url.Values{"name": {sub.Name}, "url": {sub.URL}, "events": sub.Events, "retry": {sub.Retry.String()}, "rate_limit": {sub.RateLimit.String()}}
+	if sub.Ordered {
+		values.Set("ordered", "on")
+	}
+	if sub.MaxInFlight > 0 {
+		values.Set("max_in_flight", strconv.Itoa(sub.MaxInFlight))
+	}
+	if sub.PauseAfter > 0 {
+		values.Set("pause_after", field.FormatDuration(sub.PauseAfter))
+	}
+	return values
+}
+
+func editSubscription(v *visit) error {
+	saved, err := v.scope.EditSubscription(v.ctx, v.id(), subscriptionInput(v))
+	if errors.Is(err, store.ErrNotFound) {
+		return err
+	}
+	if err != nil {
+		return renderSubscriptionForm(v, v.rejected("edit", err))
+	}
+	return v.tell(subscriptionPath(saved.ID), notice{Tone: good, Title: "Subscription saved", Warning: warning(saved)})
+}
