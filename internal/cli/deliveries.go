@@ -3,11 +3,9 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -16,62 +14,6 @@ import (
 	"gatepost/internal/view"
 	"gatepost/internal/webhook"
 )
-
-// pingWait covers an attempt's 8 seconds and the wait for a relay to claim it.
-const pingWait = 12 * time.Second
-
-func (a *app) webhookTest() *cobra.Command {
-	var fail bool
-	cmd := &cobra.Command{
-		Use: "test ID", Short: "Send a test.ping to one subscription and show the result",
-		Long: `Queue a test.ping for one subscription and wait up to 12 seconds for a relay to send it.
-The exit code is 0 once the ping is queued, unless --fail is given.`,
-		Example: `  gatepost webhook test sub_… --fail`,
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			delivery, err := scope.TestSubscription(ctx, args[0])
-			if err != nil {
-				return err
-			}
-			ping := a.awaitPing(ctx, scope, delivery)
-			if err := a.answer(ping, "%s", pingSummary(ping)); err != nil {
-				return err
-			}
-			if fail && !ping.Delivered {
-				return errors.New("the ping was not delivered")
-			}
-			return nil
-		}),
-	}
-	cmd.Flags().BoolVar(&fail, "fail", false, "exit with 1 unless the receiver answered with a 2xx")
-	return cmd
-}
-
-// awaitPing says on standard error why there is no result, if there is none.
-func (a *app) awaitPing(ctx context.Context, scope *ops.Scope, delivery ops.Queued) view.Ping {
-	ctx, cancel := context.WithTimeout(ctx, pingWait)
-	defer cancel()
-	ping := view.Ping{DeliveryID: delivery.ID}
-	switch attempt, err := scope.AwaitAttempt(ctx, delivery); {
-	case err == nil:
-		ping.Attempt, ping.Delivered = new(view.AttemptOf(attempt)), attempt.Outcome == webhook.OutcomeSuccess
-	case ctx.Err() != nil:
-		a.note("warning: no result yet; look for it with `gatepost webhook deliveries %s`", delivery.SubscriptionID)
-	default:
-		a.note("warning: %v", err)
-	}
-	return ping
-}
-
-func pingSummary(ping view.Ping) string {
-	if ping.Attempt == nil {
-		return "Queued " + webhook.TestPing + " as " + ping.DeliveryID + "."
-	}
-	verdict, at := "Failed", *ping.Attempt
-	if ping.Delivered {
-		verdict = "Delivered"
-	}
-	return strings.TrimSpace(fmt.Sprintf("%s: %s after %s (%s). %s", verdict, attemptResult(at), attemptDuration(at), at.DeliveryID, attemptDetail(at)))
-}
 
 func (a *app) webhookDeliveries() *cobra.Command {
 	var q store.AttemptQuery
@@ -91,9 +33,13 @@ func (a *app) webhookDeliveries() *cobra.Command {
 				return scope.Attempts(ctx, args[0], q)
 			},
 			view:    view.AttemptOf,
-			columns: []string{"TIME", "DELIVERY", "EVENT", "RESULT", "TOOK", "RESPONSE OR ERROR"},
+			columns: []string{"TIME", "DELIVERY", "EVENT", "ATTEMPT", "RESULT", "TOOK", "NEXT ATTEMPT", "RESPONSE OR ERROR"},
 			row: func(at view.Attempt) []string {
-				return []string{stamp(at.At), at.DeliveryID, at.Event, attemptResult(at), attemptDuration(at), attemptDetail(at)}
+				next := "-"
+				if at.NextAttemptAt != nil {
+					next = stamp(*at.NextAttemptAt)
+				}
+				return []string{stamp(at.At), at.DeliveryID, at.Event, strconv.Itoa(at.Number), attemptResult(at), attemptDuration(at), next, attemptDetail(at)}
 			},
 			empty:    "No deliveries yet. Send one with `gatepost webhook test " + args[0] + "`.",
 			filtered: q != store.AttemptQuery{},

@@ -15,6 +15,7 @@ import (
 // flagOfField holds the fields whose flag has another name.
 var flagOfField = map[string]string{
 	"abilities": "ability", "allowlist": "cidr", "events": "event", "expires_at": "expires", "owner_id": "owner",
+	"headers": "header", "secret": "secret-stdin",
 }
 
 func usageError(cmd *cobra.Command, err error) error {

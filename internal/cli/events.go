@@ -32,33 +32,43 @@ func (a *app) publishCommand() *cobra.Command {
 				return err
 			}
 			if !a.profile.HasEvent(event.Event) {
-				a.note("warning: %s is not in the catalogue, so only subscriptions to * get it", event.Event)
+				a.note("warning: %s is not in the catalogue, so only subscriptions to * or a matching pattern get it", event.Event)
 			}
 			return a.answer(view.Published{ID: id, Event: event.Event}, "Published %s as %s.", event.Event, id)
 		}),
 	}
 	cmd.Flags().StringVar(&event.Data, "data", "", "a `JSON` object of up to 256 KiB, or - for standard input (default {})")
 	cmd.Flags().StringVar(&event.OccurredAt, "occurred-at", "", "the event's `time` in RFC 3339 (default now)")
+	cmd.Flags().StringVar(&event.ID, "id", "", "your own `ID` for the event; repeats within 24 hours count as one")
 	return cmd
 }
 
-// readData reads an event's data, less the line end that closes a file. It
-// gives up when ctx ends, so that Ctrl-C works while a terminal is being read.
-func readData(ctx context.Context, stdin io.Reader) (string, error) {
+// readStdin reads up to limit bytes for the named field. It gives up when ctx
+// ends, so that Ctrl-C works while a terminal is being read.
+func readStdin(ctx context.Context, stdin io.Reader, name string, limit int) ([]byte, error) {
 	var raw []byte
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		raw, err = io.ReadAll(io.LimitReader(stdin, int64(webhook.MaxData+len("\r\n")+1)))
+		raw, err = io.ReadAll(io.LimitReader(stdin, int64(limit)))
 		done <- err
 	}()
 	select {
 	case <-ctx.Done():
-		return "", context.Cause(ctx)
+		return nil, context.Cause(ctx)
 	case err := <-done:
 		if err != nil {
-			return "", field.Errorf("data", "reading standard input: %v", err)
+			return nil, field.Errorf(name, "reading standard input: %v", err)
 		}
+		return raw, nil
+	}
+}
+
+// readData reads an event's data, less the line end that closes a file.
+func readData(ctx context.Context, stdin io.Reader) (string, error) {
+	raw, err := readStdin(ctx, stdin, "data", webhook.MaxData+len("\r\n")+1)
+	if err != nil {
+		return "", err
 	}
 	switch data := strings.TrimSuffix(strings.TrimSuffix(string(raw), "\n"), "\r"); {
 	case data == "":

@@ -78,8 +78,7 @@ func (a *app) importCommand(o *importer.Options, load func(context.Context, *ops
 			defer func() { _ = file.Close() }()
 			input = file
 		}
-		if out, ok := a.Stderr.(*os.File); ok && term.IsTerminal(int(out.Fd())) {
-			bar := &progressBar{out: out}
+		if bar := a.progressBar("rows"); bar != nil {
 			defer bar.clear()
 			run.Progress = bar.show
 		}
@@ -97,7 +96,16 @@ func (a *app) importCommand(o *importer.Options, load func(context.Context, *ops
 // progressBar redraws one line of a terminal, and leaves it empty at the end.
 type progressBar struct {
 	out   io.Writer
+	unit  string
 	drawn int
+}
+
+// progressBar returns nil unless standard error is a terminal.
+func (a *app) progressBar(unit string) *progressBar {
+	if out, ok := a.Stderr.(*os.File); ok && term.IsTerminal(int(out.Fd())) {
+		return &progressBar{out: out, unit: unit}
+	}
+	return nil
 }
 
 func (b *progressBar) show(done, total int) {
@@ -106,7 +114,7 @@ func (b *progressBar) show(done, total int) {
 		b.clear()
 		return
 	}
-	b.drawn, _ = fmt.Fprintf(b.out, "\r[%-*s] %d of %d rows", width, strings.Repeat("#", width*done/total), done, total)
+	b.drawn, _ = fmt.Fprintf(b.out, "\r[%-*s] %d of %d %s", width, strings.Repeat("#", width*done/total), done, total, b.unit)
 }
 
 func (b *progressBar) clear() {

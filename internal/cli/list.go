@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -111,8 +112,12 @@ func (l list[T, V]) each(limit uint, visit func(V) error) (more bool, err error)
 // periodFlags are --since and --until as typed.
 type periodFlags struct{ since, until string }
 
-func (p *periodFlags) add(cmd *cobra.Command) {
+func (p *periodFlags) addSince(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.since, "since", "", "from this `time`: a UTC date, an RFC 3339 time or an age such as 24h")
+}
+
+func (p *periodFlags) add(cmd *cobra.Command) {
+	p.addSince(cmd)
 	cmd.Flags().StringVar(&p.until, "until", "", "up to this `time`; a date includes its whole day")
 }
 
@@ -132,7 +137,7 @@ func parseMoment(name, text string, intoDay time.Duration) (time.Time, error) {
 	if day, err := time.Parse(time.DateOnly, text); err == nil {
 		return day.Add(intoDay), nil
 	}
-	if age, err := time.ParseDuration(text); err == nil && age >= 0 {
+	if age, err := field.Duration(name, text, 0, math.MaxInt64); err == nil {
 		return time.Now().Add(-age), nil
 	}
 	at, err := time.Parse(time.RFC3339, text)

@@ -1,63 +1,46 @@
 package cli
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"gatepost/internal/ops"
-	"gatepost/internal/store"
 	"gatepost/internal/view"
 )
 
 func (a *app) webhookCommand() *cobra.Command {
 	cmd := group("webhook", "Manage webhook subscriptions and read their deliveries",
-		a.webhookEdit(), a.webhookShow(), a.webhookSecret(), a.webhookDelete(), a.webhookTest(), a.webhookDeliveries(),
+		a.webhookShow(), a.webhookSecret(), a.webhookDelete(), a.webhookTest(), a.webhookDeliveries(),
+		a.webhookReplay(), a.webhookRecover(), a.webhookRotateSecret(),
 		a.webhookSwitch("pause", "Paused", "Stop sending; events published meanwhile are not kept for it", true),
 		a.webhookSwitch("resume", "Resumed", "Send to a paused subscription again", false))
 	for _, byID := range cmd.Commands() {
 		byID.Args, byID.ValidArgsFunction = arguments, firstArgument(a.subscriptionIDs())
 	}
-	cmd.AddCommand(a.webhookAdd(), a.webhookList())
+	cmd.AddCommand(a.webhookAdd(), a.webhookEdit(), a.webhookList())
 	return cmd
-}
-
-// addSubscriptionFlags returns a function that reads the flags once they are
-// parsed. A flag that was left out gives a nil field.
-func (a *app) addSubscriptionFlags(cmd *cobra.Command) func() ops.SubscriptionInput {
-	name := cmd.Flags().String("name", "", "a `name` that says what the subscription is for")
-	url := cmd.Flags().String("url", "", "the receiver's HTTPS `URL`")
-	events := cmd.Flags().StringArray("event", nil, "an `event` to send; repeats or takes commas")
-	completeFlag(cmd, "event", completeCatalogue(a.profile.Events))
-	cmd.Long += catalogueHelp("Events", a.profile.Events)
-	return func() (in ops.SubscriptionInput) {
-		if *name != "" {
-			in.Name = name
-		}
-		if *url != "" {
-			in.URL = url
-		}
-		if len(*events) > 0 {
-			in.Events = new(splitCommas(*events...))
-		}
-		return in
-	}
 }
 
 func (a *app) webhookAdd() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "add", Short: "Subscribe a receiver and show its signing secret", Args: arguments,
+		Use: "add", Short: "Subscribe a receiver and show its signing secret",
 		Long: "Subscribe a receiver and show its signing secret.\nIt needs --name, --url, --event and GATEPOST_SECRET_KEY.",
 		Example: `  gatepost webhook add --name Helpdesk --url https://example.com/hook --event hardware.assigned,user.offboarded
-  gatepost webhook add --name Local --url http://127.0.0.1:9000 --event '*' --allow-http --allow-cidr 127.0.0.1`,
+  gatepost webhook add --name Local --url http://127.0.0.1:9000 --event '*' --allow-http --allow-cidr 127.0.0.1
+  gatepost webhook add --name Ledger --url https://example.com/hook --event '*' --retry standard --ordered --header @headers.txt`,
 	}
-	input := a.addSubscriptionFlags(cmd)
+	input, secret := a.addSubscriptionFlags(cmd), a.addSecretFlag(cmd)
 	cmd.RunE = a.keyed(func(ctx context.Context, scope *ops.Scope, _ []string) error {
-		saved, err := scope.AddSubscription(ctx, input())
+		in, err := input()
+		if err != nil {
+			return err
+		}
+		if in.Secret, err = secret(ctx); err != nil {
+			return err
+		}
+		saved, err := scope.AddSubscription(ctx, in)
 		if err != nil {
 			return err
 		}
@@ -69,22 +52,23 @@ func (a *app) webhookAdd() *cobra.Command {
 
 func (a *app) webhookEdit() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "edit ID", Short: "Change a subscription's name, URL or events",
-		Long: "Change a subscription. A flag left out keeps its value; --event replaces the whole list.",
+		Use: "edit ID", Short: "Change a subscription's name, URL, events or delivery settings",
+		ValidArgsFunction: firstArgument(a.subscriptionIDs()),
+		Long:              "Change a subscription. A flag left out keeps its value; --event and --header replace the whole list.\nOnly --header needs GATEPOST_SECRET_KEY.",
 		Example: `  gatepost webhook edit sub_… --url https://example.com/v2/hook
-  gatepost webhook edit sub_… --event hardware.created --event hardware.updated`,
+  gatepost webhook edit sub_… --event hardware.created --event hardware.updated
+  gatepost webhook edit sub_… --retry 5s,1m,30m --rate-limit none --ordered=false`,
 	}
 	input := a.addSubscriptionFlags(cmd)
-	noEvents := cmd.Flags().Bool("no-events", false, "remove every event, so that nothing is sent")
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-		in := input()
-		switch {
-		case *noEvents && in.Events != nil:
-			return errors.New("--no-events: cannot go with --event; give one of them")
-		case *noEvents:
-			in.Events = &[]string{}
-		case in == ops.SubscriptionInput{}:
-			return errors.New("nothing to change; give --name, --url, --event or --no-events")
+	cmd.Flags().Bool("no-events", false, "remove every event, so that nothing is sent")
+	cmd.Flags().Bool("no-headers", false, "remove the subscription's own headers")
+	edit := func(ctx context.Context, scope *ops.Scope, args []string) error {
+		in, err := input()
+		if err = errors.Join(err, emptyList(cmd, "event", &in.Events), emptyList(cmd, "header", &in.Headers)); err != nil {
+			return err
+		}
+		if in == (ops.SubscriptionInput{}) {
+			return usageError(cmd, errors.New("nothing to change; give --name, --url, --event or another setting"))
 		}
 		saved, err := scope.EditSubscription(ctx, args[0], in)
 		if err != nil {
@@ -92,7 +76,13 @@ func (a *app) webhookEdit() *cobra.Command {
 		}
 		v := a.savedSubscription(ctx, scope, saved)
 		return a.details(v, subscriptionSettings(v.Subscription))
-	})
+	}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if cmd.Flags().Changed("header") {
+			return a.keyed(edit)(cmd, args)
+		}
+		return a.scoped(edit)(cmd, args)
+	}
 	return cmd
 }
 
@@ -150,50 +140,27 @@ func (a *app) webhookSecret() *cobra.Command {
 	}
 }
 
-func (a *app) webhookShow() *cobra.Command {
-	return &cobra.Command{
-		Use: "show ID", Short: "Show a subscription and how its deliveries have gone",
-		Example: `  gatepost webhook show sub_…`,
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			info, err := scope.Subscription(ctx, args[0])
-			if err != nil {
-				return err
-			}
-			s := view.SubscriptionOf(info)
-			return a.details(s, append(subscriptionSettings(s), [][]string{
-				{"Created", stamp(s.CreatedAt)},
-				{"Attempts", fmt.Sprintf("%d, of which %d failed", s.Total, s.Failed)},
-				{"Waiting", count(s.Waiting)},
-				{"Last delivery", timeOrNever(s.LastDeliveryAt, time.RFC3339)},
-				{"Last error", cmp.Or(orZero(s.LastError), "none")},
-			}...))
-		}),
-	}
-}
-
-func subscriptionSettings(s view.Subscription) [][]string {
-	return [][]string{{"ID", s.ID}, {"Name", s.Name}, {"URL", s.URL}, {"Events", joinOr(s.Events, "none")}, {"Status", s.Badge.Text}}
-}
-
-func (a *app) webhookList() *cobra.Command {
+func (a *app) webhookRotateSecret() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "list", Short: "List subscriptions, newest first", Args: arguments,
-		Example: `  gatepost webhook list --json | jq '.[] | select(.badge.tone == "bad")'`,
+		Use: "rotate-secret ID", Short: "Give a subscription a new signing secret, and end the old one after an overlap",
+		Long: `Give a subscription a new signing secret. During the overlap, webhook-signature carries both
+signatures and ` + a.profile.HeaderPrefix + `Signature keeps the old secret. It needs GATEPOST_SECRET_KEY.`,
+		Example: `  gatepost webhook rotate-secret sub_… --overlap 24h
+  gatepost webhook rotate-secret sub_… --overlap 0   # it has leaked: stop using it now`,
 	}
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, _ []string) error {
-		return list[store.SubscriptionInfo, view.Subscription]{
-			fetch:   func(p store.Paging) (store.Page[store.SubscriptionInfo], error) { return scope.Subscriptions(ctx, p) },
-			view:    view.SubscriptionOf,
-			columns: []string{"ID", "NAME", "URL", "EVENTS", "STATUS", "TOTAL", "FAILED", "WAITING", "LAST DELIVERY"},
-			row: func(s view.Subscription) []string {
-				return []string{
-					s.ID, s.Name, excerpt(s.URL), excerpt(joinOr(s.Events, "none")), s.Badge.Text,
-					count(s.Total), count(s.Failed), count(s.Waiting), timeOrNever(s.LastDeliveryAt, time.RFC3339),
-				}
-			},
-			empty: "No subscriptions in workspace " + a.workspace + ". Add one with `gatepost webhook add --name N --url U --event E`.",
-		}.print(a, cmd)
+	overlap := cmd.Flags().String("overlap", "24h", "how long the old secret goes on signing: a `duration` up to 90d, or 0")
+	secret := a.addSecretFlag(cmd)
+	cmd.RunE = a.keyed(func(ctx context.Context, scope *ops.Scope, args []string) error {
+		given, err := secret(ctx)
+		if err != nil {
+			return err
+		}
+		saved, err := scope.RotateSecret(ctx, args[0], *overlap, given)
+		if err != nil {
+			return err
+		}
+		v := a.savedSubscription(ctx, scope, saved)
+		return a.details(v, [][]string{{"ID", v.ID}, {"Name", v.Name}, {"Secret", v.Secret}, oldSecret(v.Subscription)})
 	})
-	addLimitFlag(cmd)
 	return cmd
 }

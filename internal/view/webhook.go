@@ -4,6 +4,7 @@ import (
 	"strings"
 	"time"
 
+	"gatepost/internal/field"
 	"gatepost/internal/store"
 	"gatepost/internal/webhook"
 )
@@ -20,7 +21,7 @@ type Subscription struct {
 	Workspace      string     `json:"workspace" doc:"The workspace whose events it gets"`
 	Name           string     `json:"name" doc:"What the subscription is for"`
 	URL            string     `json:"url" doc:"Where deliveries are posted"`
-	Events         []string   `json:"events" nullable:"false" doc:"The events that it gets; * is all of them"`
+	Events         []string   `json:"events" nullable:"false" doc:"The events and patterns that it gets; * is all of them"`
 	Paused         bool       `json:"paused" doc:"A paused subscription is sent nothing"`
 	CreatedAt      time.Time  `json:"created_at" doc:"When it was added"`
 	Badge          Badge      `json:"badge" doc:"Its state at a glance"`
@@ -31,24 +32,48 @@ type Subscription struct {
 	LastOutcome    *string    `json:"last_outcome" doc:"How the latest attempt ended, or null"`
 	LastStatus     *int       `json:"last_status" doc:"The latest attempt's status code; null without a response"`
 	LastError      *string    `json:"last_error" doc:"The latest attempt's error, or null"`
+
+	Retry               []string   `json:"retry" nullable:"false" doc:"The wait before each retry; empty means one attempt"`
+	Ordered             bool       `json:"ordered" doc:"Whether it gets one event at a time, in publish order"`
+	MaxInFlight         *int       `json:"max_in_flight" doc:"The most attempts at one time; null for the default"`
+	RateLimit           *string    `json:"rate_limit" doc:"The most attempts, such as 10/s; null for no limit"`
+	PauseAfter          *string    `json:"pause_after" doc:"The time of nothing but failure after which it pauses itself; null for never"`
+	HeaderNames         []string   `json:"header_names" nullable:"false" doc:"Its own request headers. Their values are never shown"`
+	PausedItself        bool       `json:"paused_itself" doc:"Whether it is paused because pause_after ran out"`
+	PreviousSecretUntil *time.Time `json:"previous_secret_until" doc:"When the old secret stops signing; null outside a rotation's overlap"`
+	Recoverable         int64      `json:"recoverable" doc:"Deliveries that finally failed and can be sent again"`
+	FailingSince        *time.Time `json:"failing_since" doc:"The first failure since the last success, or null"`
 }
 
 // SubscriptionOf returns the view of a subscription.
 func SubscriptionOf(s store.SubscriptionInfo) Subscription {
 	badge, status := s.Badge(), s.Status
-	return Subscription{
+	v := Subscription{
 		ID: s.ID, Workspace: s.Workspace, Name: s.Name, URL: s.URL, Events: array(s.Events),
 		Paused: s.Paused, CreatedAt: s.CreatedAt.UTC(), Badge: Badge{Text: badge.Text, Tone: string(badge.Tone)},
 		Total: status.Total, Failed: status.Failed, Waiting: status.Waiting,
 		LastDeliveryAt: optionalTime(status.LastAt), LastOutcome: optional(string(status.LastOutcome)),
 		LastStatus: optional(status.LastStatus), LastError: optional(status.LastError),
+		Retry: []string{}, Ordered: s.Ordered, MaxInFlight: optional(s.MaxInFlight), RateLimit: optional(s.RateLimit.String()),
+		HeaderNames: array(s.HeaderNames), PausedItself: s.PausedItself,
+		Recoverable: status.Recoverable, FailingSince: optionalTime(status.FailingSince),
 	}
+	for _, wait := range s.Retry {
+		v.Retry = append(v.Retry, field.FormatDuration(wait))
+	}
+	if s.PauseAfter > 0 {
+		v.PauseAfter = new(field.FormatDuration(s.PauseAfter))
+	}
+	if s.Overlaps(time.Now()) {
+		v.PreviousSecretUntil = optionalTime(s.PreviousUntil)
+	}
+	return v
 }
 
-// SavedSubscription is a subscription just after it was added or edited.
+// SavedSubscription is a subscription just after it was added or changed.
 type SavedSubscription struct {
 	Subscription
-	Secret  string  `json:"secret,omitempty" doc:"The signing secret; present only for a new subscription"`
+	Secret  string  `json:"secret,omitempty" doc:"The signing secret; present only when it is new"`
 	Warning *string `json:"warning" doc:"Why deliveries to the URL will fail, or null"`
 }
 
@@ -79,6 +104,7 @@ type Attempt struct {
 	RequestHeaders []webhook.Header `json:"request_headers" nullable:"false" doc:"The headers that Gatepost set"`
 	RequestBody    string           `json:"request_body" doc:"The signed body"`
 	Response       *string          `json:"response" doc:"The first 4 KiB of the response, with invalid UTF-8 replaced; null without one"`
+	NextAttemptAt  *time.Time       `json:"next_attempt_at" doc:"When the retry after this attempt was set for; null if there is none"`
 }
 
 // AttemptOf returns the view of a logged attempt.
@@ -87,7 +113,7 @@ func AttemptOf(a store.LoggedAttempt) Attempt {
 		ID: a.ID, DeliveryID: a.Delivery.ID, SubscriptionID: a.Delivery.SubscriptionID, Event: a.Delivery.Event,
 		Number: a.Number(), At: a.At.UTC(), DurationMS: float64(a.Duration.Microseconds()) / 1000, URL: a.URL,
 		Outcome: string(a.Outcome), Status: optional(a.Status), Error: optional(a.Error),
-		RequestHeaders: array(a.Headers), RequestBody: string(a.Delivery.Body),
+		RequestHeaders: array(a.Headers), RequestBody: string(a.Delivery.Body), NextAttemptAt: optionalTime(a.NextAt),
 	}
 	if a.Status != 0 {
 		v.Response = new(strings.ToValidUTF8(string(a.Response), "\uFFFD"))
@@ -95,11 +121,17 @@ func AttemptOf(a store.LoggedAttempt) Attempt {
 	return v
 }
 
-// Ping is what came of testing a subscription.
+// Ping is what came of a test or a replay.
 type Ping struct {
-	DeliveryID string   `json:"delivery_id" doc:"The queued test.ping"`
+	DeliveryID string   `json:"delivery_id" doc:"The queued delivery"`
 	Delivered  bool     `json:"delivered" doc:"Whether the receiver has answered with a 2xx"`
-	Attempt    *Attempt `json:"attempt" doc:"The attempt; null while the ping is still queued"`
+	Attempt    *Attempt `json:"attempt" doc:"The attempt; null while the delivery is still queued"`
+}
+
+// Recovery is how far sending failed deliveries again has come.
+type Recovery struct {
+	Queued int64 `json:"queued" doc:"The failed deliveries that were queued again"`
+	Sent   int64 `json:"sent" doc:"How many of them relays have sent so far, with any result"`
 }
 
 // Published names an event in the stream.
@@ -117,6 +149,7 @@ type SetAside struct {
 	Data       *string   `json:"data" doc:"As sent, or null"`
 	OccurredAt *string   `json:"occurred_at" doc:"As sent, or null"`
 	Workspace  *string   `json:"workspace" doc:"As sent, or null"`
+	ID         *string   `json:"id" doc:"As sent, or null"`
 }
 
 // SetAsideOf returns the view of an entry for a workspace's admin. It leaves
@@ -133,5 +166,6 @@ func OperatorSetAsideOf(e store.SetAside) SetAside {
 	return SetAside{
 		EntryID: e.EntryID, At: e.At.UTC(), Reason: e.Reason,
 		Event: optional(e.Event), Data: optional(e.Data), OccurredAt: optional(e.OccurredAt), Workspace: optional(e.Workspace),
+		ID: optional(e.ID),
 	}
 }

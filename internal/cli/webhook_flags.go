@@ -1,0 +1,148 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"gatepost/internal/field"
+	"gatepost/internal/ops"
+	"gatepost/internal/profile"
+	"gatepost/internal/webhook"
+)
+
+// addSubscriptionFlags returns a function that reads the flags once they are
+// parsed. A flag that was left out gives a nil field.
+func (a *app) addSubscriptionFlags(cmd *cobra.Command) func() (ops.SubscriptionInput, error) {
+	var in ops.SubscriptionInput
+	flags := cmd.Flags()
+	text := func(target **string, name, usage string) {
+		flags.Var(optionalText{target}, name, usage)
+	}
+	text(&in.Name, "name", "a `name` that says what the subscription is for")
+	text(&in.URL, "url", "the receiver's HTTPS `URL`")
+	text(&in.Retry, "retry", "the `waits` before each retry, such as 5s,1m,30m; standard spans about a day (at first none)")
+	text(&in.MaxInFlight, "max-in-flight", fmt.Sprintf("the most attempts at one time: a `number` up to %d, or none for the usual %d", webhook.MaxInFlight, webhook.DefaultInFlight))
+	text(&in.RateLimit, "rate-limit", "the most attempts: a `rate` such as 10/s or 100/m, or none")
+	text(&in.PauseAfter, "pause-after", "pause the subscription after this `duration` of nothing but failure, or none")
+	ordered := flags.Bool("ordered", false, "send one event at a time, in publish order; --ordered=false turns it off")
+	events := flags.StringArray("event", nil, "an `event` or pattern to send; repeats or takes commas")
+	headers := flags.StringArray("header", nil, "a request `header` as 'Name: value', or @FILE with one a line, which ps cannot show; repeats")
+	completeFlag(cmd, "event", completeCatalogue(a.eventsAndPatterns()))
+	completeFlag(cmd, "retry", completeWords(webhook.StandardRetryName, webhook.None))
+	cmd.Long += catalogueHelp("Events", a.eventsAndPatterns())
+	cmd.Args = argumentsBesideHeaders
+	return func() (_ ops.SubscriptionInput, err error) {
+		if flags.Changed("ordered") {
+			in.Ordered = ordered
+		}
+		if len(*events) > 0 {
+			in.Events = new(splitCommas(*events...))
+		}
+		if len(*headers) > 0 {
+			in.Headers = new([]string)
+			*in.Headers, err = headerLines(*headers)
+		}
+		return in, err
+	}
+}
+
+// optionalText is a flag whose target stays nil unless the flag is given.
+type optionalText struct{ target **string }
+
+func (o optionalText) Type() string   { return "string" }
+func (o optionalText) String() string { return orZero(*o.target) }
+func (o optionalText) Set(text string) error {
+	*o.target = &text
+	return nil
+}
+
+func (a *app) eventsAndPatterns() []profile.Entry {
+	entries := slices.Clone(a.profile.Events)
+	for _, pattern := range webhook.Patterns(a.profile) {
+		entries = append(entries, profile.Entry{Name: pattern, Description: "Every event that starts so, now and later"})
+	}
+	return entries
+}
+
+// argumentsBesideHeaders does not quote a stray argument, which is likely the
+// value of a header that lacks its quotes.
+func argumentsBesideHeaders(cmd *cobra.Command, args []string) error {
+	if cmd.Flags().Changed("header") && len(args) >= len(strings.Fields(cmd.Use)) {
+		return usageError(cmd, errors.New("too many arguments; put each header in quotes, as in --header 'Name: value'"))
+	}
+	return arguments(cmd, args)
+}
+
+// headerLines replaces each @FILE with its lines.
+func headerLines(values []string) (lines []string, err error) {
+	for _, value := range values {
+		path, isFile := strings.CutPrefix(value, "@")
+		if !isFile {
+			lines = append(lines, value)
+			continue
+		}
+		if strings.Contains(path, ": ") { // a header, whose value no error may quote
+			return nil, field.Errorf("headers", "a name cannot start with @; give 'Name: value' or @FILE")
+		}
+		text, err := readHeaderFile(path)
+		if err != nil {
+			return nil, field.Errorf("headers", "%v", err)
+		}
+		lines = append(lines, strings.Split(text, "\n")...)
+	}
+	return lines, nil
+}
+
+func readHeaderFile(path string) (string, error) {
+	const limit = 2 * webhook.MaxHeaderBytes // with room for blank lines
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer func() { _ = file.Close() }()
+	raw, err := io.ReadAll(io.LimitReader(file, limit+1))
+	switch text := strings.TrimSpace(strings.TrimPrefix(string(raw), "\uFEFF")); {
+	case err != nil:
+		return "", err
+	case len(raw) > limit:
+		return "", fmt.Errorf("%s is too large; headers may have %d bytes in all", field.Quote(path), webhook.MaxHeaderBytes)
+	case text == "":
+		return "", fmt.Errorf("%s is empty; write one Name: value a line", field.Quote(path))
+	default:
+		return text, nil
+	}
+}
+
+// emptyList applies a flag such as --no-events to the list that --event gives.
+func emptyList(cmd *cobra.Command, item string, list **[]string) error {
+	name := "no-" + item + "s"
+	if set, err := cmd.Flags().GetBool(name); !set {
+		return err
+	}
+	if *list != nil {
+		return fmt.Errorf("--%s: cannot go with --%s; give one of them", name, item)
+	}
+	*list = &[]string{}
+	return nil
+}
+
+// addSecretFlag returns a function that reads the secret, or gives nil without the flag.
+func (a *app) addSecretFlag(cmd *cobra.Command) func(context.Context) (*string, error) {
+	const limit = 8 * webhook.MaxSecret // bytes: more than any allowed secret has
+	given := cmd.Flags().Bool("secret-stdin", false, "read the signing secret from standard input instead of making one")
+	return func(ctx context.Context) (secret *string, err error) {
+		if *given {
+			var raw []byte
+			raw, err = readStdin(ctx, a.Stdin, "secret", limit)
+			secret = new(strings.TrimSpace(string(raw)))
+		}
+		return secret, err
+	}
+}

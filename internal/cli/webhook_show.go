@@ -1,0 +1,121 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+	"gatepost/internal/view"
+	"gatepost/internal/webhook"
+)
+
+func (a *app) webhookShow() *cobra.Command {
+	return &cobra.Command{
+		Use: "show ID", Short: "Show a subscription and how its deliveries have gone",
+		Example: `  gatepost webhook show sub_…`,
+		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
+			info, err := scope.Subscription(ctx, args[0])
+			if err != nil {
+				return err
+			}
+			s := view.SubscriptionOf(info)
+			rows := append(subscriptionSettings(s), [][]string{
+				{"Created", stamp(s.CreatedAt)},
+				{"Attempts", fmt.Sprintf("%d, of which %d failed", s.Total, s.Failed)},
+				{"Waiting", count(s.Waiting)},
+				{"Recoverable", count(s.Recoverable)},
+				{"Last delivery", timeOrNever(s.LastDeliveryAt, time.RFC3339)},
+				{"Last error", cmp.Or(orZero(s.LastError), "none")},
+			}...)
+			if s.FailingSince != nil {
+				rows = append(rows, []string{"Failing since", stamp(*s.FailingSince)})
+			}
+			if s.PreviousSecretUntil != nil {
+				rows = append(rows, oldSecret(s))
+			}
+			return a.details(s, rows)
+		}),
+	}
+}
+
+func subscriptionSettings(s view.Subscription) [][]string {
+	ordered, slots := "no", cmp.Or(orZero(s.MaxInFlight), webhook.DefaultInFlight)
+	if s.Ordered {
+		ordered, slots = "yes", 1
+	}
+	return [][]string{
+		{"ID", s.ID}, {"Name", s.Name}, {"URL", s.URL}, {"Events", joinOr(s.Events, "none")}, {"Status", subscriptionStatus(s)},
+		{"Retry", joinOr(s.Retry, "none")}, {"Ordered", ordered}, {"Max in flight", strconv.Itoa(slots)},
+		{"Rate limit", cmp.Or(orZero(s.RateLimit), "none")}, {"Pause after", cmp.Or(orZero(s.PauseAfter), "never")},
+		{"Headers", joinOr(s.HeaderNames, "none")},
+	}
+}
+
+func subscriptionStatus(s view.Subscription) string {
+	if s.PausedItself {
+		return "Paused itself"
+	}
+	return s.Badge.Text
+}
+
+func oldSecret(s view.Subscription) []string {
+	if s.PreviousSecretUntil == nil {
+		return []string{"Old secret", "no longer signs"}
+	}
+	return []string{"Old secret", "signs until " + stamp(*s.PreviousSecretUntil)}
+}
+
+// changedSettings names, for one cell, what differs from the defaults.
+func changedSettings(s view.Subscription) string {
+	var parts []string
+	add := func(when bool, text string) {
+		if when {
+			parts = append(parts, text)
+		}
+	}
+	standard, _ := webhook.ParseSchedule(webhook.StandardRetryName)
+	retry := s.Retry
+	if slices.Equal(retry, strings.Split(standard.String(), ",")) {
+		retry = []string{webhook.StandardRetryName}
+	}
+	add(len(retry) > 0, "retry="+strings.Join(retry, ","))
+	add(s.Ordered, "ordered")
+	add(s.MaxInFlight != nil, "max-in-flight="+strconv.Itoa(orZero(s.MaxInFlight)))
+	add(s.RateLimit != nil, "rate-limit="+orZero(s.RateLimit))
+	add(s.PauseAfter != nil, "pause-after="+orZero(s.PauseAfter))
+	add(len(s.HeaderNames) > 0, "headers="+strings.Join(s.HeaderNames, ","))
+	add(s.PreviousSecretUntil != nil, "old-secret-until="+timeOrNever(s.PreviousSecretUntil, time.RFC3339))
+	return cmp.Or(strings.Join(parts, " "), "default")
+}
+
+func (a *app) webhookList() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "list", Short: "List subscriptions, newest first", Args: arguments,
+		Example: `  gatepost webhook list --json | jq '.[] | select(.badge.tone == "bad")'`,
+	}
+	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, _ []string) error {
+		return list[store.SubscriptionInfo, view.Subscription]{
+			fetch:   func(p store.Paging) (store.Page[store.SubscriptionInfo], error) { return scope.Subscriptions(ctx, p) },
+			view:    view.SubscriptionOf,
+			columns: []string{"ID", "NAME", "URL", "EVENTS", "STATUS", "TOTAL", "FAILED", "WAITING", "RECOVERABLE", "LAST DELIVERY", "SETTINGS"},
+			row: func(s view.Subscription) []string {
+				return []string{
+					s.ID, s.Name, excerpt(s.URL), excerpt(joinOr(s.Events, "none")), subscriptionStatus(s),
+					count(s.Total), count(s.Failed), count(s.Waiting), count(s.Recoverable),
+					timeOrNever(s.LastDeliveryAt, time.RFC3339), changedSettings(s),
+				}
+			},
+			empty: "No subscriptions in workspace " + a.workspace + ". Add one with `gatepost webhook add --name N --url U --event E`.",
+		}.print(a, cmd)
+	})
+	addLimitFlag(cmd)
+	return cmd
+}
