@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"time"
 
+	"gatepost/internal/egress"
 	"gatepost/internal/field"
 	"gatepost/internal/store"
 )
@@ -35,6 +36,13 @@ type Config struct {
 	AllowCIDRs []netip.Prefix
 	// AllowHTTP permits receivers without TLS.
 	AllowHTTP bool
+	// CAFile is a PEM file of certificates to trust besides the system's.
+	CAFile string
+	// ProxyURL is an http:// or https:// proxy, with any credentials, through which
+	// every attempt is tunnelled. The proxy then resolves receivers' names, so it
+	// must refuse those that lead to private addresses. Empty means no proxy,
+	// whatever the environment says.
+	ProxyURL string
 
 	// MaxBacklog and MaxBacklogBytes bound what waits for one subscription.
 	// Further deliveries are logged as failed.
@@ -57,6 +65,18 @@ func (c *Config) limits() store.Limits {
 		BacklogBytes: cmp.Or(c.MaxBacklogBytes, DefaultMaxBacklogBytes),
 		LogSize:      cmp.Or(c.LogSize, DefaultLogSize),
 	}
+}
+
+func (c *Config) egress() (egress.Config, error) {
+	roots, err := egress.LoadRoots(c.CAFile)
+	if err != nil {
+		return egress.Config{}, field.Errorf("ca_file", "%v", err)
+	}
+	proxy, err := egress.ParseProxy(c.ProxyURL)
+	if err != nil {
+		return egress.Config{}, field.Errorf("proxy_url", "%v", err)
+	}
+	return egress.Config{Policy: egress.Policy{AllowCIDRs: c.AllowCIDRs, AllowHTTP: c.AllowHTTP}, RootCAs: roots, Proxy: proxy}, nil
 }
 
 func (c *Config) check() error {

@@ -37,6 +37,10 @@ func New(cfg Config) (*Relay, error) {
 	if err := cfg.check(); err != nil {
 		return nil, err
 	}
+	outbound, err := cfg.egress()
+	if err != nil {
+		return nil, err
+	}
 	keys, err := secrets.ParseKeyring(cfg.SecretKey)
 	if err != nil {
 		return nil, err
@@ -53,9 +57,12 @@ func New(cfg Config) (*Relay, error) {
 		return nil, err
 	}
 	log := cmp.Or(cfg.Logger, slog.Default())
+	if outbound.Proxy != nil {
+		log.Info("sending through a proxy, which must refuse names that lead to private addresses", "proxy", outbound.Proxy.String())
+	}
 	r := &Relay{
 		log: log, store: st, metrics: newMetrics(st),
-		client:  egress.NewClient(egress.Config{Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP}}),
+		client:  egress.NewClient(outbound),
 		catalog: &catalog{store: st, keys: keys, log: log},
 	}
 	r.metrics.watch(r.catalog)

@@ -28,7 +28,10 @@ Any number of relays share the work. On SIGINT or SIGTERM a relay finishes its a
 	flags.Int64Var(&config.LogSize, "log-size", relay.DefaultLogSize, "how many `attempts` each delivery log keeps")
 	flags.DurationVar(&config.LogRetention, "log-retention", relay.DefaultLogRetention, "how long a delivery log keeps an attempt")
 	flags.BoolVar(&config.Offboard, "offboard", false, "deactivate the owner that a user.offboarded event names in data.user_id")
-	asSettings(flags, "offboard", "max-backlog", "max-backlog-bytes", "log-size", "log-retention")
+	flags.StringVar(&config.CAFile, "ca-file", "", "a PEM `file` of certificates to trust besides the system's")
+	flags.StringVar(&config.ProxyURL, "proxy-url", "", "send through the CONNECT proxy at this `URL`, which then checks where names lead; with a password, prefer the variable")
+	completeFlag(cmd, "ca-file", cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault))
+	asSettings(flags, "ca-file", "proxy-url", "offboard", "max-backlog", "max-backlog-bytes", "log-size", "log-retention")
 	return cmd
 }
 

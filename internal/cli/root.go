@@ -58,7 +58,7 @@ func Run(ctx context.Context, args []string, process Process) int {
 func (a *app) rootCommand() *cobra.Command {
 	root := group("gatepost", "Scoped API tokens and signed webhooks for an existing web app",
 		a.ownerCommand(), a.tokenCommand(), a.webhookCommand(), a.publishCommand(), a.eventsCommand(),
-		a.auditCommand(), a.relayCommand(), a.adminCommand(), a.backupCommand(), a.restoreCommand(), a.rekeyCommand(),
+		a.auditCommand(), a.relayCommand(), a.listenCommand(), a.adminCommand(), a.backupCommand(), a.restoreCommand(), a.rekeyCommand(),
 		a.routesCommand(), a.doctorCommand(), a.profileCommand(), a.keygenCommand(), a.versionCommand())
 	root.Example = `  gatepost owner set 7 --name "IT admin" --email it@example.com --role admin
   gatepost token mint --name Reporting --owner 7 --ability hardware:read

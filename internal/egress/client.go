@@ -41,8 +41,11 @@ type Config struct {
 	// Timeout covers a whole attempt, from the DNS look-up to the response's
 	// body. Zero means 8 seconds.
 	Timeout time.Duration
-	// RootCAs verify receivers' certificates. Nil means the system's.
+	// RootCAs verify receivers' and the proxy's certificates. Nil means the system's.
 	RootCAs *x509.CertPool
+	// Proxy, if not nil, carries every attempt. Policy then judges only the scheme
+	// and hosts that need no DNS; where a name leads is for the proxy to judge.
+	Proxy *Proxy
 }
 
 // Result is what became of one attempt.
@@ -60,7 +63,7 @@ type Result struct {
 }
 
 // Client posts to the targets that its policy permits. It follows no redirect
-// and ignores proxy settings. It is safe for concurrent use.
+// and ignores the environment's proxies. It is safe for concurrent use.
 //
 // It speaks HTTP/1.1 only. Under HTTP/2, subscriptions that share a host would
 // share a connection, and one stalled or broken connection would fail them all.
@@ -76,6 +79,7 @@ func NewClient(config Config) *Client {
 	timeout := cmp.Or(config.Timeout, defaultTimeout)
 	d := &dialer{
 		policy:  config.Policy,
+		proxy:   config.Proxy,
 		timeout: timeout,
 		lookup:  net.DefaultResolver.LookupNetIP,
 		connect: new(net.Dialer).DialContext,

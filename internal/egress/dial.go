@@ -20,13 +20,18 @@ type dialer struct {
 	// timeout bounds a dial, which net/http lets outlive its request.
 	timeout time.Duration
 	tls     *tls.Config
+	proxy   *Proxy // nil for none
 	lookup  func(ctx context.Context, network, host string) ([]netip.Addr, error)
 	// connect is only ever given a literal address.
 	connect func(ctx context.Context, network, address string) (net.Conn, error)
 }
 
-// dial resolves the host once and tries its permitted addresses in turn.
-func (d *dialer) dial(ctx context.Context, _, hostPort string) (net.Conn, error) {
+// dial resolves the host once and tries its permitted addresses in turn, or
+// with a proxy asks that for a tunnel.
+func (d *dialer) dial(ctx context.Context, network, hostPort string) (net.Conn, error) {
+	if d.proxy != nil {
+		return d.tunnel(ctx, network, hostPort)
+	}
 	ctx, cancel := context.WithTimeout(ctx, d.timeout)
 	defer cancel()
 	host, port, err := net.SplitHostPort(hostPort)

@@ -2,7 +2,7 @@
 //
 // The decision is made on the address being dialled, after the name has been
 // resolved, so DNS cannot answer one way for the check and another way for the
-// connection.
+// connection. With a Proxy, the proxy resolves names and must make that check.
 package egress
 
 import (
