@@ -135,6 +135,28 @@ func TestMainJobUnderTheShippedACLUsers(t *testing.T) {
 	}
 }
 
+func TestDeliveryPoliciesUnderTheShippedACLUsers(t *testing.T) {
+	t.Parallel()
+	for _, user := range []string{"relay", "relay-offboard"} {
+		t.Run(user, func(t *testing.T) {
+			r := newLockedRedis(t)
+			defer r.wantNothingDenied()
+			w := &world{Stack: stack.New(t, r.url("admin")).With(r.env("admin")...), t: t}
+			receiver, hook := w.subscribeWith("--retry", "10ms,1s", "--ordered", "--rate-limit", "100/s", "--pause-after", "1s")
+			receiver.Answer(http.StatusServiceUnavailable)
+			for range 2 {
+				w.Run("publish", "hardware.updated", "--id", "once")
+			}
+			relay := w.With(r.env(user)...).Relay("--log-retention", "3s")
+			awaitMetrics(t, relay, `gatepost_relay_repeated_events_total 1`, `gatepost_relay_retries_scheduled_total 2`,
+				`gatepost_relay_final_failures_total 1`, `gatepost_relay_self_paused_subscriptions 1`, `gatepost_store_up 1`)
+			relay.Await("the log and the failure to be trimmed", func() bool {
+				return r.inspector.XLen(t.Context(), "{gatepost}:log:"+hook.ID).Val()+r.inspector.ZCard(t.Context(), "{gatepost}:failed:"+hook.ID).Val() == 0
+			})
+		})
+	}
+}
+
 // browse fetches the pages in one session. None may fail or ask for a sign-in.
 func browse(t *testing.T, urls ...string) {
 	t.Helper()
@@ -158,18 +180,19 @@ func TestShippedACLUsersAreDeniedTheRest(t *testing.T) {
 	r := newLockedRedis(t)
 	// @ stands for the key prefix.
 	everyone := []string{"FLUSHALL", "KEYS *", "CONFIG GET *", "ACL LIST", "GET other", "XADD other * a b", "PUBLISH a b"}
-	writeTokens := []string{"SET @token:a x", "DEL @token:a", "SET @owner:default:7 x", "SET @generation x", "HSET @subscriptions a b"}
+	writeTokens := []string{"SET @token:a x", "DEL @token:a", "SET @owner:default:7 x", "SET @subscriptions x", "SET @audit:default x"}
 	for user, commands := range map[string][]string{
 		"gateway": append([]string{
-			"HGET @subscriptions a", "HGETALL @subscriptions", "XRANGE @log:a - +", "HGET @credentials:default:7 password",
+			"SET @generation x", "HSET @subscriptions a b", "HGET @subscriptions a", "HGETALL @subscriptions", "XRANGE @log:a - +", "HGET @credentials:default:7 password",
 			"GET @ticket:session:a", "SCAN 0", "XADD @events * a b", "HSET @token:a a b",
 			"EVAL return(redis.call('HGET','@subscriptions','a')) 1 @use:a", "EVAL return(redis.call('SET','@token:a','x')) 1 @use:a",
 		}, writeTokens...),
 		"relay": append([]string{
 			"GET @token:a", "HGET @credentials:default:7 password", "SET @ticket:session:a x",
+			"HDEL @subscriptions a", "DEL @audit:default", "XRANGE @audit:default - +",
 			"EVAL return(redis.call('SET','@token:a','x')) 1 @",
 		}, writeTokens...),
-		"app":   append([]string{"XRANGE @events - +", "XTRIM @events MAXLEN 0", "DEL @events", "XADD @audit:default * a b", "EVAL return 0"}, writeTokens...),
+		"app":   append([]string{"XRANGE @events - +", "XTRIM @events MAXLEN 0", "DEL @events", "XADD @audit:default * a b", "HSET @subscriptions a b", "EVAL return 0"}, writeTokens...),
 		"admin": nil,
 	} {
 		client := r.connect(r.url(user))

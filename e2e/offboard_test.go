@@ -70,7 +70,7 @@ func TestOffboardingACLUserExtendsTheRelays(t *testing.T) {
 	}
 	for _, command := range [][]any{
 		{"HGET", "{gatepost}:credentials:default:7", "password"}, {"SET", "{gatepost}:ticket:session:a", "x"},
-		{"DEL", "{gatepost}:audit:default"}, {"HSET", "{gatepost}:subscriptions", "a", "b"},
+		{"DEL", "{gatepost}:audit:default"}, {"HDEL", "{gatepost}:subscriptions", "a"},
 	} {
 		if err := r.connect(r.url("relay-offboard")).Do(t.Context(), command...).Err(); err == nil || !strings.HasPrefix(err.Error(), "NOPERM") {
 			t.Errorf("%v was not denied: %v", command, err)

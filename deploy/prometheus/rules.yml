@@ -136,6 +136,23 @@ groups:
           summary: A receiver has been failing for 30 minutes.
           runbook: docs/runbook.md#gatepostsubscriptionsfailing
 
+      # A retry that succeeds costs nobody anything. Overflows have their own alert.
+      - alert: GatepostDeliveriesGivenUp
+        expr: |
+          sum(increase(gatepost_relay_final_failures_total[1h]))
+            - sum(increase(gatepost_relay_deliveries_total{outcome="backlog_full"}[1h])) > 10
+        labels: {severity: ticket}
+        annotations:
+          summary: Over 10 deliveries failed for good within an hour.
+          runbook: docs/runbook.md#gatepostdeliveriesgivenup
+
+      - alert: GatepostSubscriptionPausedItself
+        expr: max(gatepost_relay_self_paused_subscriptions) > 0
+        labels: {severity: ticket}
+        annotations:
+          summary: A subscription paused itself and is missing events.
+          runbook: docs/runbook.md#gatepostsubscriptionpauseditself
+
       - alert: GatepostEventsSetAside
         expr: sum(increase(gatepost_relay_set_aside_total[1h])) > 0
         labels: {severity: ticket}

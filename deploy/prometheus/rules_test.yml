@@ -370,6 +370,58 @@ tests:
     alert_rule_test:
       - {alertname: GatepostSubscriptionsFailing, eval_time: 1h, exp_alerts: []}
 
+  - name: GatepostDeliveriesGivenUp fires when deliveries run out of attempts
+    interval: 1m
+    input_series:
+      - {series: 'gatepost_relay_final_failures_total', values: 0+1x90}
+      - {series: 'gatepost_relay_deliveries_total{outcome="backlog_full"}', values: 0+0x90}
+    alert_rule_test:
+      - alertname: GatepostDeliveriesGivenUp
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations:
+              summary: Over 10 deliveries failed for good within an hour.
+              runbook: docs/runbook.md#gatepostdeliveriesgivenup
+
+  - name: GatepostDeliveriesGivenUp is quiet when retries make up for nearly all failures
+    interval: 1m
+    input_series:
+      - {series: 'gatepost_relay_final_failures_total', values: 0x50 2x40}
+      - {series: 'gatepost_relay_deliveries_total{outcome="backlog_full"}', values: 0+0x90}
+      - {series: 'gatepost_relay_deliveries_total{outcome="bad_status"}', values: 0+60x90}
+    alert_rule_test:
+      - {alertname: GatepostDeliveriesGivenUp, eval_time: 1h, exp_alerts: []}
+
+  - name: GatepostDeliveriesGivenUp is quiet when the failures are overflows
+    interval: 1m
+    input_series:
+      - {series: 'gatepost_relay_final_failures_total', values: 0+5x90}
+      - {series: 'gatepost_relay_deliveries_total{outcome="backlog_full"}', values: 0+5x90}
+    alert_rule_test:
+      - {alertname: GatepostDeliveriesGivenUp, eval_time: 1h, exp_alerts: []}
+
+  - name: GatepostSubscriptionPausedItself fires when one is paused, once for all relays
+    interval: 1m
+    input_series:
+      - {series: 'gatepost_relay_self_paused_subscriptions{instance="a"}', values: 0x50 1x40}
+      - {series: 'gatepost_relay_self_paused_subscriptions{instance="b"}', values: 0x50 1x40}
+    alert_rule_test:
+      - alertname: GatepostSubscriptionPausedItself
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations:
+              summary: A subscription paused itself and is missing events.
+              runbook: docs/runbook.md#gatepostsubscriptionpauseditself
+
+  - name: GatepostSubscriptionPausedItself is quiet when it has been resumed
+    interval: 1m
+    input_series:
+      - {series: 'gatepost_relay_self_paused_subscriptions', values: 1x50 0x40}
+    alert_rule_test:
+      - {alertname: GatepostSubscriptionPausedItself, eval_time: 1h, exp_alerts: []}
+
   - name: GatepostEventsSetAside fires when an event was set aside
     interval: 1m
     input_series:

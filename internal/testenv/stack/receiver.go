@@ -22,6 +22,8 @@ type Delivery struct {
 	Body   string
 	// At is when it had arrived whole.
 	At time.Time
+	// Status is the receiver's answer, which a held request may never have got.
+	Status int
 }
 
 // ID returns the delivery id.
@@ -40,7 +42,8 @@ func (d Delivery) SignedWith(secret string) bool {
 	return d.Signature() == hex.EncodeToString(mac.Sum(nil))
 }
 
-// Receiver records webhooks as they arrive, and answers 200 unless it is held.
+// Receiver records webhooks as they arrive, and answers 200 unless it is held
+// or told otherwise.
 type Receiver struct {
 	// URL is the address to subscribe.
 	URL string
@@ -48,6 +51,7 @@ type Receiver struct {
 	tb         testenv.TB
 	mu         sync.Mutex
 	deliveries []Delivery
+	status     func() int
 	held       chan struct{} // Nil unless held; closed on release.
 	heldAfter  int           // How many requests a hold lets through, counted from the first.
 }
@@ -55,6 +59,7 @@ type Receiver struct {
 // NewReceiver starts a receiver on loopback.
 func NewReceiver(tb testenv.TB) *Receiver {
 	r := &Receiver{tb: tb}
+	r.Answer(http.StatusOK)
 	server := httptest.NewServer(http.HandlerFunc(r.serve))
 	tb.Cleanup(func() {
 		r.Release()
@@ -62,6 +67,21 @@ func NewReceiver(tb testenv.TB) *Receiver {
 	})
 	r.URL = server.URL + "/hook"
 	return r
+}
+
+// Answer sets the status for the requests that arrive from now on.
+func (r *Receiver) Answer(status int) { r.AnswerBy(func() int { return status }) }
+
+// AnswerBy has status choose each answer. Its calls never overlap.
+func (r *Receiver) AnswerBy(status func() int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.status = status
+}
+
+// Accepted returns the requests whose answer is 200, in order of arrival.
+func (r *Receiver) Accepted() []Delivery {
+	return slices.DeleteFunc(r.Deliveries(), func(d Delivery) bool { return d.Status != http.StatusOK })
 }
 
 // Hold makes the receiver hang: it records requests but answers none until
@@ -110,13 +130,14 @@ func (r *Receiver) Await(n int) []Delivery {
 	return r.Deliveries()
 }
 
-func (r *Receiver) serve(_ http.ResponseWriter, req *http.Request) {
+func (r *Receiver) serve(w http.ResponseWriter, req *http.Request) {
 	body, err := io.ReadAll(req.Body)
 	if err != nil {
 		return // The sender died before it had delivered anything whole.
 	}
 	r.mu.Lock()
-	r.deliveries = append(r.deliveries, Delivery{Method: req.Method, Header: req.Header, Body: string(body), At: time.Now()})
+	status := r.status()
+	r.deliveries = append(r.deliveries, Delivery{Method: req.Method, Header: req.Header, Body: string(body), At: time.Now(), Status: status})
 	held, due := r.held, len(r.deliveries) > r.heldAfter
 	r.mu.Unlock()
 	if held != nil && due {
@@ -125,4 +146,5 @@ func (r *Receiver) serve(_ http.ResponseWriter, req *http.Request) {
 		case <-req.Context().Done():
 		}
 	}
+	w.WriteHeader(status)
 }
