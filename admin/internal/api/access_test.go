@@ -67,7 +67,7 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 		t.Fatalf("the documented ability is %v, want %q", op.Extensions[abilityKey], ability)
 	}
 	id := map[string]string{"tokens": employee.ID, "owners": "2", "webhooks": sub.ID}[resource]
-	line, body := method+" "+strings.Replace(path, "{id}", id, 1), exampleBody(op)
+	line, body := method+" "+strings.NewReplacer("{id}", id, "{delivery_id}", f.failDelivery(sub.ID)).Replace(path), exampleBody(op)
 	others := slices.DeleteFunc(f.svc.Profile.AbilityNames(), func(a string) bool { return a == ability || a == "*" })
 	unable, able := f.mint(f.acme, "1", others...), f.mint(f.acme, "1", ability)
 	outsider := f.mint(f.workspace("globex", "1"), "1", "*")
@@ -104,7 +104,7 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 	if w.Code/100 != 2 {
 		t.Errorf("with the ability: %d %s", w.Code, w.Body)
 	}
-	if shown := strings.Contains(w.Body.String(), "whsec_"); shown != (op.OperationID == "addWebhook" || op.OperationID == "revealSecret") {
+	if shown := strings.Contains(w.Body.String(), "whsec_"); shown != slices.Contains([]string{"addWebhook", "revealSecret", "rotateSecret"}, op.OperationID) {
 		t.Errorf("secret shown: %v in %s", shown, w.Body)
 	}
 }

@@ -53,7 +53,7 @@ func decodeObject(text []byte, dst reflect.Value) error {
 	if open, _ := decoder.Token(); open != json.Delim('{') {
 		return field.Errorf("body", "must be a JSON object")
 	}
-	names := memberNames(dst.Type())
+	names, members := membersOf(dst.Type())
 	seen := make([]bool, len(names))
 	var errs []error
 	for decoder.More() && len(errs) < maxFieldErrors {
@@ -70,7 +70,7 @@ func decodeObject(text []byte, dst reflect.Value) error {
 			errs = append(errs, field.Errorf(name, "is given twice"))
 		default:
 			seen[i] = true
-			if err := decodeMember(value, dst.Field(i), dst.Type().Field(i).Tag); err != nil {
+			if err := decodeMember(value, dst.FieldByIndex(members[i].Index), members[i].Tag); err != nil {
 				errs = append(errs, field.Errorf(name, "%v", err))
 			}
 		}
@@ -78,12 +78,15 @@ func decodeObject(text []byte, dst reflect.Value) error {
 	return errors.Join(errs...)
 }
 
-func memberNames(t reflect.Type) []string {
-	names := make([]string, t.NumField())
-	for i := range names {
-		names[i], _, _ = strings.Cut(t.Field(i).Tag.Get("json"), ",")
+// membersOf lists a struct's fields, with those of the structs that it embeds.
+func membersOf(t reflect.Type) (names []string, members []reflect.StructField) {
+	for _, member := range reflect.VisibleFields(t) {
+		if !member.Anonymous {
+			name, _, _ := strings.Cut(member.Tag.Get("json"), ",")
+			names, members = append(names, name), append(members, member)
+		}
 	}
-	return names
+	return names, members
 }
 
 // decodeMember returns an error that says what was wanted, never what came.
@@ -107,6 +110,8 @@ func wanted(t reflect.Type) string {
 		return wanted(t.Elem())
 	case reflect.Slice:
 		return "an array of strings"
+	case reflect.Int:
+		return "a whole number"
 	case reflect.Bool:
 		return "true or false"
 	default:

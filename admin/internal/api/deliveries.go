@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"time"
 
+	"gatepost/internal/field"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/view"
@@ -26,10 +27,23 @@ type deliveryFilter struct {
 	Limit      limit     `query:"limit"`
 }
 
-// testResult is 202 while the ping has not been attempted.
+type testInput struct {
+	Event string `json:"event,omitempty" doc:"Sends a sample of this event from the catalogue. Absent means test.ping"`
+}
+
+type byDelivery struct {
+	ID         string `path:"id" doc:"The subscription's id"`
+	DeliveryID string `path:"delivery_id" maxLength:"256" doc:"The delivery's id, from the log"`
+}
+
+type recoveryInput struct {
+	Since string `json:"since" format:"date-time" example:"2026-06-07T10:15:30Z" doc:"Only what failed from this time on (RFC 3339)"`
+}
+
+// testResult is 202 while the delivery has not been attempted.
 type testResult struct {
 	view.Ping
-	Warning *string `json:"warning" doc:"Why the ping is still queued, or null"`
+	Warning *string `json:"warning" doc:"Why the delivery is still queued, or null"`
 }
 
 func (r testResult) status() int {
@@ -40,15 +54,26 @@ func (r testResult) status() int {
 }
 
 func (s *server) routeDeliveries() {
-	route(s, operation{
+	const idle = "The subscription is paused or has no events"
+	routeWithBody(s, operation{
 		id: "testWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/test", ability: writeWebhooks, alternative: http.StatusAccepted,
-		summary: "Send a test", conflict: "The subscription is paused or has no events",
-		details: "Sends test.ping to this subscription alone and waits up to 10 seconds. 200 holds the attempt, whether it succeeded or not; 202 means that the ping is still queued.",
+		summary: "Send a test", conflict: idle,
+		details: "Sends test.ping, or a sample event, to this subscription alone and waits up to 10 seconds. 200 holds the attempt, whether it succeeded or not; 202 means that it is still queued.",
 	}, testWebhook)
 	route(s, operation{
 		id: "listDeliveries", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks/{id}/deliveries", ability: readWebhooks,
 		summary: "List deliveries", details: "Every attempt, newest first, with the request and the response.",
 	}, listDeliveries)
+	route(s, operation{
+		id: "replayDelivery", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/deliveries/{delivery_id}/replay", ability: writeWebhooks,
+		alternative: http.StatusAccepted, summary: "Replay a delivery", conflict: idle,
+		details: "Sends a logged delivery again with the same id and bytes, and answers as a test does.",
+	}, replayDelivery)
+	routeWithBody(s, operation{
+		id: "recoverDeliveries", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/recover", ability: writeWebhooks,
+		status: http.StatusAccepted, summary: "Recover failed deliveries", conflict: idle,
+		details: "Queues again all that finally failed since the given time, and does not wait. The subscription's waiting count shows the progress.",
+	}, recoverDeliveries)
 }
 
 func listDeliveries(ctx context.Context, scope *ops.Scope, f *deliveryFilter) (page[view.Attempt], error) {
@@ -59,11 +84,32 @@ func listDeliveries(ctx context.Context, scope *ops.Scope, f *deliveryFilter) (p
 	return pageOf(found, view.AttemptOf), err
 }
 
-func testWebhook(ctx context.Context, scope *ops.Scope, p *byID) (testResult, error) {
-	delivery, err := scope.TestSubscription(ctx, p.ID)
+func testWebhook(ctx context.Context, scope *ops.Scope, p *byID, in testInput) (testResult, error) {
+	delivery, err := scope.SendSample(ctx, p.ID, in.Event)
 	if err != nil {
 		return testResult{}, err
 	}
+	return awaitResult(ctx, scope, delivery)
+}
+
+func replayDelivery(ctx context.Context, scope *ops.Scope, p *byDelivery) (testResult, error) {
+	delivery, err := scope.Replay(ctx, p.ID, p.DeliveryID)
+	if err != nil {
+		return testResult{}, err
+	}
+	return awaitResult(ctx, scope, delivery)
+}
+
+func recoverDeliveries(ctx context.Context, scope *ops.Scope, p *byID, in recoveryInput) (view.Recovery, error) {
+	since, err := time.Parse(time.RFC3339, in.Since)
+	if err != nil && in.Since != "" { // ops words the error for a missing one
+		return view.Recovery{}, field.Errorf("since", "%s is not an RFC 3339 time, such as 2026-06-07T10:15:30Z", field.Quote(in.Since))
+	}
+	recovery, err := scope.Recover(ctx, p.ID, since)
+	return view.Recovery{Queued: recovery.Queued}, err
+}
+
+func awaitResult(ctx context.Context, scope *ops.Scope, delivery ops.Queued) (testResult, error) {
 	ctx, cancel := context.WithTimeout(ctx, testWait)
 	defer cancel()
 	result := testResult{Ping: view.Ping{DeliveryID: delivery.ID}}

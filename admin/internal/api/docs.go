@@ -130,7 +130,7 @@ func curlExample(op *huma.Operation, body *huma.Schema) string {
 	if op.Method != http.MethodGet {
 		command += " -X " + op.Method
 	}
-	lines := []string{command + ` "$ADMIN` + strings.ReplaceAll(op.Path, "{id}", "$ID") + `"`, `-H "Authorization: Bearer $TOKEN"`}
+	lines := []string{command + ` "$ADMIN` + strings.NewReplacer("{id}", "$ID", "{delivery_id}", "$DELIVERY").Replace(op.Path) + `"`, `-H "Authorization: Bearer $TOKEN"`}
 	if body != nil {
 		var members []string
 		for _, name := range propertyNames(body) {

@@ -10,10 +10,11 @@ import (
 )
 
 type eventInput struct {
-	Event      string    `json:"event" pattern:"^[A-Za-z0-9_.:-]{1,120}$" doc:"The event's name. One outside the catalogue goes to * subscribers"`
+	Event      string    `json:"event" pattern:"^[A-Za-z0-9_.:-]{1,120}$" doc:"The event's name. One outside the catalogue goes to subscribers of * or of a pattern that covers it"`
 	Data       eventData `json:"data,omitempty" doc:"An object of at most 256 KiB, delivered byte for byte. Absent, or PHP's empty [], means {}"`
 	OccurredAt *string   `json:"occurred_at,omitempty" nullable:"true" format:"date-time" doc:"RFC 3339, with any offset. Absent means now"`
 	Workspace  *string   `json:"workspace,omitempty" nullable:"true" doc:"If given, it must be the token's own"`
+	ID         eventID   `json:"id,omitempty" doc:"The publisher's own id for the event, of up to 255 characters. Repeats within 24 hours count as one"`
 }
 
 func (s *server) routeEvents() {
@@ -35,6 +36,7 @@ func publishEvent(ctx context.Context, scope *ops.Scope, _ *none, in eventInput)
 		return *value
 	}
 	event.OccurredAt, event.Workspace = optional("occurred_at", in.OccurredAt), optional("workspace", in.Workspace)
+	event.ID = optional("id", in.ID.text)
 	id, err := scope.Publish(ctx, event)
 	return view.Published{ID: id, Event: event.Event}, err
 }

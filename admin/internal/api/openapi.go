@@ -118,8 +118,9 @@ func finishDocument(doc *huma.OpenAPI, p *profile.Profile) {
 		list.Items.Enum, list.Examples = enum(names), []any{names[:1]}
 	}
 	choose(schemas["TokenInput"].Properties["abilities"], p.AbilityNames())
-	choose(schemas["WebhookInput"].Properties["events"], p.EventNames())
-	schemas["WebhookPatchInput"].Properties["events"].Items.Enum = enum(p.EventNames())
+	events := slices.Concat(p.EventNames(), webhook.Patterns(p))
+	choose(schemas["WebhookInput"].Properties["events"], events)
+	schemas["WebhookPatchInput"].Properties["events"].Items.Enum = enum(events)
 	schemas["EventInput"].Properties["event"].Examples = []any{slices.Concat(p.Events, []profile.Entry{{Name: "thing.changed"}})[0].Name}
 
 	attempt := schemas["TestResult"].Properties["attempt"]
@@ -149,12 +150,15 @@ func describeDeliveries(doc *huma.OpenAPI, p *profile.Profile) {
 	doc.Webhooks = map[string]*huma.PathItem{}
 	for _, event := range slices.Concat(p.Events, []profile.Entry{ping}) {
 		doc.Webhooks[event.Name] = &huma.PathItem{Post: &huma.Operation{
-			Summary: event.Name, Description: event.Description,
+			Summary: event.Name, Description: event.Description + patternsOf(p, event.Name),
 			Parameters: []*huma.Param{
 				header("User-Agent", "Always "+p.UserAgent),
 				header(p.HeaderPrefix+"Event", "The event's name"),
 				header(p.HeaderPrefix+"Signature", "The HMAC-SHA256 of the raw body in lower-case hex, keyed by the secret exactly as shown"),
 				header(p.HeaderPrefix+"Delivery", "Stays the same if this event is sent to this subscription again"),
+				header("webhook-id", "Standard Webhooks: the same value as "+p.HeaderPrefix+"Delivery"),
+				header("webhook-timestamp", "Standard Webhooks: when this attempt was made, in Unix seconds"),
+				header("webhook-signature", "Standard Webhooks: v1, and the base64 HMAC-SHA256 of id.timestamp.body. During a rotation's overlap there are two, with a space between them"),
 			},
 			RequestBody: &huma.RequestBody{Required: true, Content: jsonContent(envelopeSchema(event.Name))},
 			Responses: map[string]*huma.Response{
@@ -163,6 +167,17 @@ func describeDeliveries(doc *huma.OpenAPI, p *profile.Profile) {
 			},
 		}}
 	}
+}
+
+// patternsOf names the patterns that cover an event, to follow its description.
+func patternsOf(p *profile.Profile, event string) string {
+	patterns := slices.DeleteFunc(webhook.Patterns(p), func(pattern string) bool {
+		return !(&webhook.Subscription{Events: []string{pattern}}).Wants(event)
+	})
+	if len(patterns) == 0 {
+		return ""
+	}
+	return " (also matched by " + strings.Join(patterns, ", ") + ")"
 }
 
 func header(name, description string) *huma.Param {

@@ -94,7 +94,9 @@ func route[P, R any](s *server, op operation, handle func(context.Context, *ops.
 
 // routeWithBody is route for an operation that takes the JSON object B.
 func routeWithBody[P, B, R any](s *server, op operation, handle func(context.Context, *ops.Scope, *P, B) (R, error)) {
-	op.body = &huma.RequestBody{Required: true, Content: jsonContent(schemaOf[B](s.api.OpenAPI()))}
+	doc := s.api.OpenAPI()
+	schema := schemaOf[B](doc)
+	op.body = &huma.RequestBody{Required: len(doc.Components.Schemas.SchemaFromRef(schema.Ref).Required) > 0, Content: jsonContent(schema)}
 	route(s, op, func(ctx context.Context, scope *ops.Scope, params *P) (result R, err error) {
 		var body B
 		c := callOf(ctx)

@@ -29,6 +29,21 @@ func (ownerID) Schema(huma.Registry) *huma.Schema {
 	return &huma.Schema{OneOf: []*huma.Schema{{Type: huma.TypeString}, {Type: huma.TypeInteger}}, Examples: []any{"87"}}
 }
 
+// eventID is a publisher's id, in the forms of an ownerID. Null leaves it absent.
+type eventID struct{ text *string }
+
+func (id *eventID) UnmarshalJSON(value []byte) error {
+	if string(value) == "null" {
+		return nil
+	}
+	id.text = new("")
+	return (*ownerID)(id.text).UnmarshalJSON(value)
+}
+
+func (eventID) Schema(huma.Registry) *huma.Schema {
+	return &huma.Schema{OneOf: []*huma.Schema{{Type: huma.TypeString, Nullable: true}, {Type: huma.TypeInteger}}}
+}
+
 // expiry is the text that access.ParseExpiry takes.
 type expiry string
 

@@ -22,7 +22,9 @@ type webhookFilter struct {
 type webhookInput struct {
 	Name   string   `json:"name" minLength:"1" maxLength:"120" example:"Service desk" doc:"What the subscription is for"`
 	URL    string   `json:"url" maxLength:"500" example:"https://hooks.example.com/assets" doc:"The HTTPS address that deliveries are posted to"`
-	Events []string `json:"events" nullable:"false" minItems:"1" doc:"The events to send; * is all of them, now and later"`
+	Events []string `json:"events" nullable:"false" minItems:"1" doc:"The events to send, or patterns such as hardware.*; * is all of them, now and later"`
+	Secret *string  `json:"secret,omitempty" doc:"A signing secret that the receiver has already. Absent means a new one"`
+	DeliverySettings
 }
 
 type webhookPatchInput struct {
@@ -30,6 +32,12 @@ type webhookPatchInput struct {
 	URL    *string   `json:"url,omitempty" maxLength:"500" doc:"A new address"`
 	Events *[]string `json:"events,omitempty" doc:"Replaces the events. With none, nothing is sent"`
 	Paused *bool     `json:"paused,omitempty" doc:"Pauses or resumes the subscription"`
+	DeliverySettings
+}
+
+type secretRotationInput struct {
+	Overlap string  `json:"overlap,omitempty" example:"24h" doc:"How long the old secret goes on signing, up to 90d; \"0\" ends it now. Absent means 24h"`
+	Secret  *string `json:"secret,omitempty" doc:"The new secret. Absent means a generated one"`
 }
 
 func (s *server) routeWebhooks() {
@@ -70,6 +78,11 @@ func (s *server) routeWebhooks() {
 		secret, err := scope.RevealSecret(ctx, p.ID)
 		return view.Secret{ID: p.ID, Secret: secret}, err
 	})
+	routeWithBody(s, operation{
+		id: "rotateSecret", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/rotate-secret", ability: writeWebhooks,
+		summary: "Rotate the secret", conflict: "The last rotation's overlap has not ended, and this one's is not 0",
+		details: "The answer holds the new secret. During the overlap, webhook-signature carries both signatures and " + s.Ops.Profile.HeaderPrefix + "Signature keeps the old secret.",
+	}, rotateSecret)
 }
 
 func listWebhooks(ctx context.Context, scope *ops.Scope, f *webhookFilter) (page[view.Subscription], error) {
@@ -83,17 +96,27 @@ func getWebhook(ctx context.Context, scope *ops.Scope, p *byID) (view.Subscripti
 }
 
 func addWebhook(ctx context.Context, scope *ops.Scope, _ *none, in webhookInput) (view.SavedSubscription, error) {
-	saved, err := scope.AddSubscription(ctx, ops.SubscriptionInput{Name: &in.Name, URL: &in.URL, Events: &in.Events})
+	saved, err := scope.AddSubscription(ctx, in.addTo(ops.SubscriptionInput{Name: &in.Name, URL: &in.URL, Events: &in.Events, Secret: in.Secret}))
 	return view.SavedSubscriptionOf(store.SubscriptionInfo{Subscription: saved.Subscription}, saved.Secret, saved.Warning), err
 }
 
 func updateWebhook(ctx context.Context, scope *ops.Scope, p *byID, in webhookPatchInput) (view.SavedSubscription, error) {
-	saved, err := scope.EditSubscription(ctx, p.ID, ops.SubscriptionInput{Name: in.Name, URL: in.URL, Events: in.Events, Paused: in.Paused})
+	saved, err := scope.EditSubscription(ctx, p.ID, in.addTo(ops.SubscriptionInput{Name: in.Name, URL: in.URL, Events: in.Events, Paused: in.Paused}))
 	if err != nil {
 		return view.SavedSubscription{}, err
 	}
 	info, err := scope.Subscription(ctx, p.ID)
 	return view.SavedSubscriptionOf(info, "", saved.Warning), err
+}
+
+func rotateSecret(ctx context.Context, scope *ops.Scope, p *byID, in secretRotationInput) (view.SavedSubscription, error) {
+	saved, err := scope.RotateSecret(ctx, p.ID, in.Overlap, in.Secret)
+	if err != nil {
+		return view.SavedSubscription{}, err
+	}
+	info, _ := scope.Subscription(ctx, p.ID) // failing to read the totals must not lose the secret
+	info.Subscription = saved.Subscription
+	return view.SavedSubscriptionOf(info, saved.Secret, saved.Warning), nil
 }
 
 func setPaused(paused bool) func(context.Context, *ops.Scope, *byID) (view.Subscription, error) {
