@@ -114,7 +114,7 @@ func TestImportRevokesMoreTokensThanOneStepHolds(t *testing.T) {
 
 func TestProgressBarLeavesNothingBehind(t *testing.T) {
 	var out strings.Builder
-	bar := progressBar{out: &out}
+	bar := progressBar{out: &out, unit: "rows"}
 	bar.show(1, 2)
 	bar.show(2, 2)
 	frames := strings.Split(out.String(), "\r")
