@@ -180,10 +180,10 @@ func TestShippedACLUsersAreDeniedTheRest(t *testing.T) {
 	r := newLockedRedis(t)
 	// @ stands for the key prefix.
 	everyone := []string{"FLUSHALL", "KEYS *", "CONFIG GET *", "ACL LIST", "GET other", "XADD other * a b", "PUBLISH a b"}
-	writeTokens := []string{"SET @token:a x", "DEL @token:a", "SET @owner:default:7 x", "SET @subscriptions x", "SET @audit:default x"}
+	writeTokens := []string{"SET @generation x", "SET @token:a x", "DEL @token:a", "SET @owner:default:7 x", "SET @subscriptions x", "SET @audit:default x"}
 	for user, commands := range map[string][]string{
 		"gateway": append([]string{
-			"SET @generation x", "HSET @subscriptions a b", "HGET @subscriptions a", "HGETALL @subscriptions", "XRANGE @log:a - +", "HGET @credentials:default:7 password",
+			"HSET @subscriptions a b", "HGET @subscriptions a", "HGETALL @subscriptions", "XRANGE @log:a - +", "HGET @credentials:default:7 password",
 			"GET @ticket:session:a", "SCAN 0", "XADD @events * a b", "HSET @token:a a b",
 			"EVAL return(redis.call('HGET','@subscriptions','a')) 1 @use:a", "EVAL return(redis.call('SET','@token:a','x')) 1 @use:a",
 		}, writeTokens...),

@@ -1,6 +1,7 @@
 package relay
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"log/slog"
@@ -49,7 +50,7 @@ func (s *sender) send(ctx context.Context, t *target, c store.Claim) store.Settl
 	}
 	result := s.client.Post(ctx, t.url, header, c.Delivery.Body)
 	a.Duration = time.Since(a.At)
-	a.Outcome, a.Status, a.Response, a.Error = result.Outcome, result.Status, result.Body, result.Error
+	a.Outcome, a.Status, a.Response, a.Error = result.Outcome, result.Status, hideEchoes(result.Body, t.headers), result.Error
 	if a.Outcome != webhook.OutcomeSuccess {
 		ended := a.At.Add(a.Duration)
 		if wait := t.Retry.Next(&a, retryAfter(result.Header, ended)); wait > 0 {
@@ -80,6 +81,19 @@ func (s *sender) headers(t *target, a *webhook.Attempt) []webhook.Header {
 		{Name: webhook.StandardTimestampHeader, Value: timestamp},
 		{Name: webhook.StandardSignatureHeader, Value: standard},
 	}, t.headers...)
+}
+
+// hideEchoes keeps a receiver that repeats the request from putting the values
+// of the subscription's own headers in the log. Short ones are no credentials,
+// and would match by chance.
+func hideEchoes(response []byte, own []webhook.Header) []byte {
+	const shortestSecret = 8
+	for _, h := range own {
+		if len(h.Value) >= shortestSecret {
+			response = bytes.ReplaceAll(response, []byte(h.Value), []byte(webhook.Hidden))
+		}
+	}
+	return response
 }
 
 // retryAfter reads Retry-After in either form. It is zero if there is none.

@@ -4,6 +4,10 @@ import (
 	"net/http"
 	"testing"
 	"time"
+
+	"gatepost/internal/ops"
+	"gatepost/internal/store"
+	"gatepost/internal/webhook"
 )
 
 func TestRetryAfter(t *testing.T) {
@@ -15,5 +19,23 @@ func TestRetryAfter(t *testing.T) {
 		if got := retryAfter(http.Header{"Retry-After": {text}}, now); got != want {
 			t.Errorf("%q: got %v, want %v", text, got, want)
 		}
+	}
+}
+
+func TestRetryWaitsAsAskedAndTheLogHidesOwnHeaders(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
+		w.Header().Set("Retry-After", "600")
+		http.Error(w, "bad key: "+req.Header.Get("X-Api-Key"), http.StatusTooManyRequests)
+	})
+	sub := must(r.ops.AddSubscription(t.Context(), ops.SubscriptionInput{
+		Name: new("receiver"), URL: &r.url, Events: &[]string{"*"}, Retry: new("10ms"), Headers: &[]string{"X-Api-Key: hunter2hunter2"},
+	}))
+	r.publish(webhook.Published{Event: "custom"})
+	r.start()
+	r.awaitTotal(sub.ID, 1)
+	a := must(r.ops.Attempts(t.Context(), sub.ID, store.AttemptQuery{})).Items[0]
+	if a.NextAt.Sub(a.At) < 10*time.Minute || string(a.Response) != "bad key: [hidden]\n" || a.Headers[len(a.Headers)-1].Value != webhook.Hidden {
+		t.Errorf("logged %+v", a)
 	}
 }

@@ -93,11 +93,12 @@ func (c *change) run(ctx context.Context, plan func(*change) error) error {
 	for workspace := range c.audited {
 		c.write.SAdd(ctx, c.key.workspaces(), workspace)
 	}
-	c.write.SetNX(ctx, c.key.format(), Format, 0)
+	// SETNX by that name, so that an ACL can let a user create these and not replace them.
+	c.write.Do(ctx, "setnx", c.key.format(), Format)
 	if c.restricts {
 		c.write.Set(ctx, c.key.generation(), cryptorand.Text(), 0)
 	} else {
-		c.write.SetNX(ctx, c.key.generation(), cryptorand.Text(), 0)
+		c.write.Do(ctx, "setnx", c.key.generation(), cryptorand.Text())
 	}
 	c.write.Set(ctx, c.key.revision(), cryptorand.Text(), 0)
 	if err := c.commit(ctx, marks[1]); err != nil {

@@ -19,7 +19,7 @@ func (s *Store) SecretKeyID(ctx context.Context, ring *secrets.Keyring) (string,
 	}
 	id, err := s.get(ctx, s.client, s.key.keyID())
 	if err == nil && id == "" {
-		if err = s.failure(s.client.SetNX(ctx, s.key.keyID(), first, 0).Err()); err == nil {
+		if err = s.failure(s.client.Do(ctx, "setnx", s.key.keyID(), first).Err()); err == nil {
 			id, err = s.get(ctx, s.client, s.key.keyID())
 		}
 	}

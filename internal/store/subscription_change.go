@@ -53,6 +53,9 @@ func (s *Store) EditSubscription(ctx context.Context, actor Actor, workspace, id
 			return err
 		}
 		c.putSubscription(ctx, &updated)
+		if old.RateLimit != updated.RateLimit {
+			c.write.HDel(ctx, c.key.state(id), "next_at")
+		}
 		if old.Paused && !updated.Paused || old.URL != updated.URL { // the receiver gets a fresh start
 			c.write.HDel(ctx, c.key.state(id), "failing_since", "window")
 			c.write.SRem(ctx, c.key.failing(), id)
@@ -123,7 +126,7 @@ func (c *change) putSubscription(ctx context.Context, sub *webhook.Subscription)
 	c.write.HSet(ctx, c.key.subscriptions(), sub.ID, encode(sub))
 	c.write.ZAdd(ctx, c.key.subscriptionsIn(sub.Workspace), redis.Z{Member: sub.ID})
 	c.write.HSet(ctx, c.key.state(sub.ID), "paused", !sub.Receives(),
-		"slots", sub.Slots(), "ordered", sub.Ordered, "spacing", spacing(sub.RateLimit), "next_at", 0)
+		"slots", sub.Slots(), "ordered", sub.Ordered, "spacing", spacing(sub.RateLimit))
 	c.write.ZAdd(ctx, c.key.ready(), redis.Z{Member: sub.ID})
 	c.write.Set(ctx, c.key.subscriptionsVersion(), rand.Text(), 0)
 }
