@@ -82,7 +82,10 @@ func (s *ssoSite) wantRefused(t *testing.T, b *browser, reason string) {
 func (b *browser) redirectOf(from string) *url.URL {
 	client := *b.client
 	client.CheckRedirect = func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	res := must(client.Get(from))
+	res, err := client.Get(from)
+	if err != nil {
+		panic(err)
+	}
 	defer res.Body.Close()
 	return must(res.Location())
 }
