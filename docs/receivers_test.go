@@ -1,4 +1,4 @@
-// Package docs_test runs the manual's examples.
+// Package docs_test runs the manual's examples and checks its links.
 package docs_test
 
 import (
