@@ -72,7 +72,7 @@ func unreadable(check string, err error) Finding {
 }
 
 func checkKey(ctx context.Context, st *store.Store, secretKey string) Finding {
-	const check, useTheSame = "secret_key", "Set GATEPOST_SECRET_KEY to the value that the relay and the admin service were first run with."
+	const check, useTheSame = "secret_key", "Set GATEPOST_SECRET_KEY to the value that the relay and the admin service were first run with, or to the new key if `gatepost rekey` has run since."
 	id, err := st.StoredKeyID(ctx)
 	if err != nil {
 		return unreadable(check, err)
