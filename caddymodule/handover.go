@@ -76,7 +76,7 @@ func (h *handOver) track(conn net.Conn, state http.ConnState) {
 // servers shut down. It waits only if they get no more connections.
 func (h *handOver) Handle(context.Context, caddy.Event) error {
 	for deadline := time.Now().Add(maxHandOver); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
-		if superseded, allSeen := handOverState(); !superseded || allSeen && h.count.Load() == 0 {
+		if superseded, allSeen := passOnSockets(); !superseded || allSeen && h.count.Load() == 0 {
 			break
 		}
 	}

@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -31,11 +32,13 @@ var (
 	sockets   = map[string]*keptSocket{}
 )
 
-// keptSocket gives each connection to the newest of its listeners.
+// keptSocket gives each connection to the listener of the running configuration.
+// A newer one gets none until Caddy has accepted its configuration as a whole.
 type keptSocket struct {
 	net.Listener
 	key       string
 	listeners []*keptListener // oldest first
+	active    *keptListener
 }
 
 // keptListener is one configuration's hold on a socket.
@@ -67,6 +70,7 @@ func listenKept(ctx context.Context, _, host, portRange string, portOffset uint,
 	}
 	l := &keptListener{socket: sockets[key], conns: make(chan net.Conn), closed: make(chan struct{})}
 	l.socket.listeners = append(l.socket.listeners, l)
+	l.socket.active = cmp.Or(l.socket.active, l)
 	return l, nil
 }
 
@@ -103,18 +107,19 @@ func (s *keptSocket) reserve() *keptListener {
 	if len(s.listeners) == 0 {
 		return nil
 	}
-	l := s.listeners[len(s.listeners)-1]
-	l.unseen.Add(1)
-	return l
+	s.active.unseen.Add(1)
+	return s.active
 }
 
-// handOverState reports whether any listener has a successor, and whether the
-// servers of all such know of every connection that they will ever get.
-func handOverState() (superseded, allSeen bool) {
+// passOnSockets gives new connections to each socket's newest listener. It reports
+// whether any listener has a successor, and whether the servers of all such know
+// of every connection that they will ever get.
+func passOnSockets() (superseded, allSeen bool) {
 	socketsMu.Lock()
 	defer socketsMu.Unlock()
 	allSeen = true
 	for _, s := range sockets {
+		s.active = s.listeners[len(s.listeners)-1]
 		for _, l := range s.listeners[:len(s.listeners)-1] {
 			superseded, allSeen = true, allSeen && l.unseen.Load() == 0
 		}
@@ -147,6 +152,9 @@ func (l *keptListener) Close() error {
 	}
 	close(l.closed)
 	if s.listeners = slices.Delete(s.listeners, at, at+1); len(s.listeners) > 0 {
+		if s.active == l {
+			s.active = s.listeners[len(s.listeners)-1]
+		}
 		return nil
 	}
 	delete(sockets, s.key)

@@ -128,6 +128,8 @@ func TestReloadsUnderLoadDropAndLeakNothing(t *testing.T) {
 		strings.Replace(shipped, "{env.GATEPOST_REDIS_URL}", "nonsense", 1), // fails in the handler
 		// Fails after a handler with a backend of its own has been set up.
 		strings.NewReplacer("# serve_stale", "serve_stale", "dial_timeout 3s", "tls_trust_pool file "+t.TempDir()+"/none.pem").Replace(shipped),
+		// Fails at a port that is taken, maybe after it has opened the site's.
+		strings.Replace(shipped, "hardware:read", "audit:read", 1) + "\nhttp://:" + port(w.redis.Addr()) + " {\nbind 127.0.0.1\n}\n",
 	}
 	gateway.Get(hardwarePath, token)
 	before := gatewaySamples(t, gateway.AdminAddr)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"regexp"
+	"slices"
 
 	"gatepost/internal/access"
 	"gatepost/internal/field"
@@ -75,6 +76,16 @@ func (o *offboarder) act(ctx context.Context, batch []store.Routed) (map[string]
 		event, err := entry.Fields.Check(entry.PublishedAt)
 		if err != nil {
 			continue // it is set aside with this reason
+		}
+		// A repeat must not shut out an owner who has come back since the first.
+		repeat, err := o.ops.Store.IsRepeat(ctx, entry)
+		if err != nil {
+			return nil, err
+		}
+		if repeat || slices.ContainsFunc(batch[:i], func(r store.Routed) bool {
+			return r.Reason == "" && entry.Fields.ID != "" && r.Entry.OnceName() == entry.OnceName()
+		}) {
+			continue
 		}
 		l := o.deactivate(ctx, entry, event)
 		switch {

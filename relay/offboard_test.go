@@ -107,3 +107,21 @@ func TestRelaysShareABurstOfLeavers(t *testing.T) {
 		t.Errorf("%d deactivations were audited, want %d", audited, n)
 	}
 }
+
+func TestRepeatOfALeaverEventDeactivatesNobody(t *testing.T) {
+	t.Parallel()
+	r, ctx := newRig(t, nil), t.Context()
+	r.cfg.Offboard = true
+	r.subscribe("*")
+	must(r.ops.SetOwner(ctx, ops.OwnerInput{ID: "87", Name: "Leaver", Email: "leaver@example.com", Role: "employee"}))
+	r.start()
+	event := webhook.Published{Event: offboardEvent, Data: `{"user_id":87}`, ID: "e1"}
+	r.publish(event)
+	r.next()
+	must(r.ops.ActivateOwner(ctx, "87"))
+	r.publish(event)
+	r.publish(webhook.Published{Event: "after"})
+	if r.next(); !must(r.ops.Owner(ctx, "87")).Active {
+		t.Error("the repeat deactivated the owner again")
+	}
+}

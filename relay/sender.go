@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"gatepost/internal/egress"
@@ -89,8 +90,11 @@ func (s *sender) headers(t *target, a *webhook.Attempt) []webhook.Header {
 func hideEchoes(response []byte, own []webhook.Header) []byte {
 	const shortestSecret = 8
 	for _, h := range own {
-		if len(h.Value) >= shortestSecret {
-			response = bytes.ReplaceAll(response, []byte(h.Value), []byte(webhook.Hidden))
+		// A receiver may repeat the credential without its scheme.
+		for _, part := range append([]string{h.Value}, strings.Fields(h.Value)...) {
+			if len(part) >= shortestSecret {
+				response = bytes.ReplaceAll(response, []byte(part), []byte(webhook.Hidden))
+			}
 		}
 	}
 	return response

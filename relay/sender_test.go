@@ -26,10 +26,10 @@ func TestRetryWaitsAsAskedAndTheLogHidesOwnHeaders(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, func(w http.ResponseWriter, req *http.Request) {
 		w.Header().Set("Retry-After", "600")
-		http.Error(w, "bad key: "+req.Header.Get("X-Api-Key"), http.StatusTooManyRequests)
+		http.Error(w, "bad key: "+req.Header.Get("X-Api-Key")[len("Bearer "):], http.StatusTooManyRequests)
 	})
 	sub := must(r.ops.AddSubscription(t.Context(), ops.SubscriptionInput{
-		Name: new("receiver"), URL: &r.url, Events: &[]string{"*"}, Retry: new("10ms"), Headers: &[]string{"X-Api-Key: hunter2hunter2"},
+		Name: new("receiver"), URL: &r.url, Events: &[]string{"*"}, Retry: new("10ms"), Headers: &[]string{"X-Api-Key: Bearer hunter2hunter2"},
 	}))
 	r.publish(webhook.Published{Event: "custom"})
 	r.start()

@@ -38,6 +38,8 @@ func (a *app) report(cmd *cobra.Command, err error) {
 		a.note("Mend the replicas, then check the change and repeat it if it is a revoke.")
 	case errors.Is(err, store.ErrFull):
 		a.note("Raise Redis's maxmemory, or delete a subscription with a large backlog. Revoking still works.")
+	case errors.Is(err, store.ErrUnavailable) && strings.Contains(err.Error(), "NOPERM"):
+		a.note("The Redis user may not do this. Use the admin user, and the --prefix that its rules were made for.")
 	case errors.Is(err, store.ErrUnavailable):
 		a.note("Check that Redis is running and that --redis-url or GATEPOST_REDIS_URL names it.")
 	}

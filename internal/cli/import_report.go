@@ -51,6 +51,7 @@ var (
 	tokenFates = []fateLabel{
 		{store.FateAdded, "added"}, {store.FateUnchanged, "already there"}, {store.FateStaysRevoked, "left revoked"},
 		{store.FateOwnerInactive, "stored as revoked (owner inactive)"}, {store.FateUnknownOwner, "left out (no such owner)"},
+		{store.FateDiffers, "already there with ANOTHER owner, abilities, expiry or allowlist, and not changed (--dry-run --json lists them)"},
 		{store.FateOtherWorkspace, "left out (in another workspace)"},
 	}
 	ownerFates = []fateLabel{

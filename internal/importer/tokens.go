@@ -98,7 +98,7 @@ func (r tokenReader) assumptions(table *tabular.Table) (notes []string) {
 		notes = append(notes, "The file has no column allowlist: its tokens work from any address.")
 	}
 	if r.sanctum && r.lifetime == 0 {
-		notes = append(notes, "If config/sanctum.php sets `expiration`, give it with --sanctum-expiration, or tokens outlive it.")
+		notes = append(notes, "If config/sanctum.php sets `expiration`, give it with --sanctum-expiration on the first import, or tokens outlive it; a later import changes no stored token.")
 	}
 	return notes
 }

@@ -1,11 +1,13 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"time"
 
 	"github.com/redis/go-redis/v9"
 
+	"gatepost/internal/access"
 	"gatepost/internal/webhook"
 )
 
@@ -15,6 +17,23 @@ type Entry struct {
 	// PublishedAt is the time in the id.
 	PublishedAt time.Time
 	Fields      webhook.Published
+}
+
+// OnceName is the same for an event and its repeats. It is empty without an id.
+func (e *Entry) OnceName() string {
+	if e.Fields.ID == "" {
+		return ""
+	}
+	return cmp.Or(e.Fields.Workspace, access.DefaultWorkspace) + ":" + e.Fields.ID
+}
+
+// IsRepeat reports whether an event with the entry's id has been handed over.
+func (s *Store) IsRepeat(ctx context.Context, e *Entry) (bool, error) {
+	if e.Fields.ID == "" {
+		return false, nil
+	}
+	err := s.client.Get(ctx, s.key.of("once:"+e.OnceName())).Err()
+	return err == nil, s.failure(err)
 }
 
 // Publish adds an event to the stream, as an app does, and returns the entry's id.

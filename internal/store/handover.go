@@ -1,11 +1,9 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
-	"gatepost/internal/access"
 	"gatepost/internal/webhook"
 )
 
@@ -79,11 +77,7 @@ func appendRouted(args arguments, r *Routed) arguments {
 		workspace, record, data := encodeSetAside(r.Entry, r.Reason)
 		return append(args, r.Entry.ID, data, workspace, record, "", 0)
 	}
-	var once string
-	if fields := &r.Entry.Fields; fields.ID != "" {
-		once = cmp.Or(fields.Workspace, access.DefaultWorkspace) + ":" + fields.ID
-	}
-	args = append(args, r.Entry.ID, r.Body, "", "", once, len(r.Targets))
+	args = append(args, r.Entry.ID, r.Body, "", "", r.Entry.OnceName(), len(r.Targets))
 	for _, t := range r.Targets {
 		d := webhook.Delivery{ID: t.DeliveryID, Event: r.Entry.Fields.Event, PublishedAt: r.Entry.PublishedAt}
 		args = append(args, t.SubscriptionID, deliveryHeading(&d))

@@ -30,6 +30,8 @@ const (
 	FateAdded     Fate = "added"
 	FateUnchanged Fate = "unchanged"
 
+	// FateDiffers is left as it is stored, with other rights than the row gives it.
+	FateDiffers      Fate = "differs"
 	FateStaysRevoked Fate = "stays_revoked"
 	// FateOwnerInactive is stored as revoked, so that it can never come alive.
 	FateOwnerInactive  Fate = "owner_inactive"
@@ -108,6 +110,8 @@ func tokenFate(t *access.Token, storedToken, storedOwner string) (Fate, error) {
 			return FateOtherWorkspace, err
 		case old.Revoked():
 			return FateStaysRevoked, err
+		case !sameRights(&old, t):
+			return FateDiffers, err
 		}
 		return FateUnchanged, err
 	}
@@ -119,6 +123,12 @@ func tokenFate(t *access.Token, storedToken, storedOwner string) (Fate, error) {
 		return FateOwnerInactive, err
 	}
 	return FateAdded, err
+}
+
+// sameRights allows for an expiry that a rotation has brought forward.
+func sameRights(stored, row *access.Token) bool {
+	return stored.OwnerID == row.OwnerID && slices.Equal(stored.Abilities, row.Abilities) && slices.Equal(stored.Allowlist, row.Allowlist) &&
+		(stored.SuccessorID != "" || seconds(stored.ExpiresAt) == seconds(row.ExpiresAt))
 }
 
 func (c *change) importToken(ctx context.Context, t TokenImport, fate Fate) {

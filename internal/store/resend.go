@@ -21,7 +21,7 @@ func (s *Store) SendNext(ctx context.Context, actor Actor, workspace string, d w
 		if err := allow(&sub); err != nil {
 			return err
 		}
-		c.write.Eval(ctx, sendNextSource, []string{string(c.key)}, sub.ID, encodeDelivery(&d))
+		c.write.Eval(ctx, sendNextSource, []string{string(c.key)}, sub.ID, encodeDelivery(&d), webhook.MaxRetries)
 		c.audit(ctx, workspace, action, sub.ID, fmt.Sprintf("%s; %s as %s", sub.Name, d.Event, d.ID))
 		return nil
 	})

@@ -43,8 +43,9 @@ func TestOrderedQueueWaitsForItsRetry(t *testing.T) {
 	if x := q.expect(q.exchange("b", 100, retryIn(time.Hour, second.Claims[0])), ""); x.ReadyIn < 59*time.Minute {
 		t.Errorf("ready in %v", x.ReadyIn)
 	}
-	q.setPolicy(webhook.Policy{})
-	q.expect(q.exchange("b", 100), "2")
+	// A replay takes the place of the retry, and its success frees the line.
+	check(q.SendNext(t.Context(), tester, acme, second.Claims[0].Delivery, WebhookReplayed, allowAll))
+	q.expect(q.exchange("b", 100, delivered(q.expect(q.exchange("b", 100), "1"))...), "2")
 }
 
 func TestRateLimitSpacesClaims(t *testing.T) {
