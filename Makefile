@@ -1,6 +1,7 @@
 # make build   both programs, into bin/
 # make test    every test, under the race detector
 # make lint    golangci-lint, which must be on PATH
+# make bench   the figures of docs/performance.md; BENCHFLAGS=-h lists its options
 # make dist    an archive for each of PLATFORMS, and SHA256SUMS, into dist/
 
 VERSION    ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
@@ -23,7 +24,7 @@ shipped = find README.md Caddyfile deploy docs \
 	-type d -exec sh -c 'test -e "$$1/admin.env"' sh {} \; -prune -o \
 	-type f ! -name '*.go' ! -name '*.env' -print
 
-.PHONY: build test lint dist
+.PHONY: build test lint bench dist
 
 build:
 	$(compile) -o "$(BIN)/" $(programs)
@@ -33,6 +34,9 @@ test:
 
 lint:
 	$(LINT) run ./...
+
+bench:
+	go run ./bench $(BENCHFLAGS)
 
 dist:
 	mkdir -p "$(DIST)"

@@ -1,0 +1,60 @@
+// Command bench measures the gateway and the relay against their contenders, as
+// real processes on loopback with a real Redis. It needs Linux, for /proc.
+// docs/performance.md describes the method.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"regexp"
+	"time"
+
+	"gatepost/internal/testenv/stack"
+)
+
+type options struct {
+	rounds int
+	round  time.Duration
+	stored int
+}
+
+var parts = []struct {
+	name string
+	run  func(*session, options)
+}{
+	{"handler", benchHandler},
+	{"gateway", benchGateway},
+	{"relay-rate", benchRelayRate},
+	{"relay-latency", benchRelayLatency},
+	{"relay-backlog", benchRelayBacklog},
+}
+
+func main() {
+	if len(os.Args) > 1 && roles[os.Args[1]] != nil {
+		fmt.Fprintln(os.Stderr, roles[os.Args[1]](os.Args[2:]))
+		os.Exit(1)
+	}
+	var opts options
+	flag.IntVar(&opts.rounds, "rounds", 9, "how often the contenders alternate")
+	flag.DurationVar(&opts.round, "round", time.Second, "how long a gateway is loaded in each round")
+	flag.IntVar(&opts.stored, "stored", 1_000_000, "how many tokens are stored; a tenth of them rotate")
+	only := flag.String("only", "", "run the parts that match: handler, gateway, relay-rate, relay-latency, relay-backlog")
+	flag.Parse()
+	chosen, err := regexp.Compile(*only)
+	if err != nil || opts.rounds < 1 || opts.stored < seedBatch {
+		flag.Usage()
+		os.Exit(2)
+	}
+	fmt.Printf("%s\nMedians of %d alternating rounds; a ratio is the median of each round's ratio.\n", machine(), opts.rounds)
+	ok := true
+	for _, part := range parts {
+		if chosen.MatchString(part.name) {
+			ok = runSession(func(s *session) { part.run(s, opts) }) && ok
+		}
+	}
+	stack.RemoveBinaries()
+	if !ok {
+		os.Exit(1)
+	}
+}
