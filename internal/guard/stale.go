@@ -1,11 +1,8 @@
 package guard
 
 import (
-	"errors"
 	"fmt"
 	"time"
-
-	"github.com/redis/go-redis/v9"
 
 	"gatepost/internal/access"
 	"gatepost/internal/store"
@@ -35,19 +32,9 @@ type failure struct {
 	refused bool
 }
 
-// refusedByRedis tells an answer from an outage. A server that is loading its
-// data or waiting for a failover answers, but only to say that it is not there.
-func refusedByRedis(err error) bool {
-	if errors.Is(err, store.ErrFormat) {
-		return true
-	}
-	reply, answered := errors.AsType[redis.Error](err)
-	return answered && !redis.IsLoadingError(reply) && !redis.IsMasterDownError(reply) && !redis.IsClusterDownError(reply)
-}
-
 // fail notes the error of a read, unless an earlier note says more.
 func (c *cache) fail(sentAt time.Time, err error) {
-	next := &failure{sentAt: sentAt, err: err, refused: refusedByRedis(err)}
+	next := &failure{sentAt: sentAt, err: err, refused: store.Refused(err)}
 	for {
 		held := c.failure.Load()
 		if held.sentAt.After(c.lease.Load().sentAt) && !next.refused && (held.refused || held.sentAt.After(sentAt)) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"gatepost/internal/access"
+	"gatepost/internal/store"
 )
 
 // A stream ends within two seconds of the last read that vouched for it: the
@@ -74,7 +75,7 @@ func (s *Streams) pass(ctx context.Context) {
 	}
 	err := s.refresh(ctx, open)
 	grace := streamGrace
-	if err != nil && !refusedByRedis(err) {
+	if err != nil && !store.Refused(err) {
 		grace = max(grace, s.guard.serveStale)
 	}
 	now := time.Now()

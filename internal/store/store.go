@@ -5,7 +5,6 @@ package store
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -23,19 +22,6 @@ const (
 	DefaultPrefix = "gatepost"
 	// Format is the version of the stored layout that this build writes.
 	Format = 1
-)
-
-var (
-	// ErrNotFound means that the workspace has no record with that id.
-	ErrNotFound = errors.New("not found")
-	// ErrConflict means that the record's state does not allow the change.
-	ErrConflict = errors.New("not possible")
-	// ErrUnavailable means that Redis could not be reached, or refused a command.
-	ErrUnavailable = errors.New("cannot use Redis")
-	// ErrFull comes with ErrUnavailable when Redis has reached maxmemory.
-	ErrFull = errors.New("it is full")
-	// ErrFormat means that a later release wrote the data.
-	ErrFormat = errors.New("unknown store format")
 )
 
 // Config says where the data lives.
@@ -111,23 +97,6 @@ func (s *Store) getAll(ctx context.Context, c redis.Cmdable, keys []string) ([]s
 	return texts(values), s.failure(err)
 }
 
-// failure turns the client's error into ErrUnavailable. A missing key is none.
-func (s *Store) failure(err error) error {
-	if err == nil || errors.Is(err, redis.Nil) {
-		return nil
-	}
-	if errors.Is(err, ErrUnavailable) {
-		return err
-	}
-	if redis.HasErrorPrefix(err, "MOVED") {
-		err = fmt.Errorf("it is a node of a Cluster, so the URL must start with redis+cluster: %w", err)
-	}
-	if redis.IsOOMError(err) {
-		return fmt.Errorf("%w at %s: %w: %w", ErrUnavailable, s.addr, ErrFull, err)
-	}
-	return fmt.Errorf("%w at %s: %w", ErrUnavailable, s.addr, err)
-}
-
 // Now returns the time by Redis's clock, which stamps the entries of streams.
 func (s *Store) Now(ctx context.Context) (time.Time, error) {
 	server, err := s.primary(ctx)
@@ -136,8 +105,4 @@ func (s *Store) Now(ctx context.Context) (time.Time, error) {
 	}
 	now, err := server.Time(ctx).Result()
 	return now, s.failure(err)
-}
-
-func notFound(kind, id, workspace string) error {
-	return fmt.Errorf("%s %s %w in workspace %s", kind, field.Quote(id), ErrNotFound, workspace)
 }
