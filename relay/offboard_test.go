@@ -14,7 +14,7 @@ import (
 
 func (r *rig) hire(ids ...string) {
 	for _, id := range ids {
-		must(r.ops.SetOwner(r.t.Context(), ops.OwnerInput{ID: id, Name: "Leaver", Email: "leaver@example.com", Role: "employee"}))
+		testenv.Must(r.ops.SetOwner(r.t.Context(), ops.OwnerInput{ID: id, Name: "Leaver", Email: "leaver@example.com", Role: "employee"}))
 	}
 }
 
@@ -22,7 +22,7 @@ func (r *rig) leave(userID string) {
 	r.publish(webhook.Published{Event: offboardEvent, Data: `{"user_id": ` + userID + ` }`})
 }
 
-func (r *rig) active(id string) bool { return must(r.ops.Owner(r.t.Context(), id)).Active }
+func (r *rig) active(id string) bool { return testenv.Must(r.ops.Owner(r.t.Context(), id)).Active }
 
 func (r *rig) awaitLeavers(relay *Relay, outcome leaverOutcome, n int) {
 	r.t.Helper()
@@ -69,8 +69,8 @@ func TestOffboardingSparesWhoCameBackLater(t *testing.T) {
 	r.cfg.Offboard = true
 	r.hire("7")
 	r.leave("7")
-	must(r.ops.DeactivateOwner(t.Context(), "7")) // as a relay did that died before the hand-over
-	must(r.ops.ActivateOwner(t.Context(), "7"))
+	testenv.Must(r.ops.DeactivateOwner(t.Context(), "7")) // as a relay did that died before the hand-over
+	testenv.Must(r.ops.ActivateOwner(t.Context(), "7"))
 	relay, _ := r.start()
 	if r.awaitLeavers(relay, leaverReactivated, 1); !r.active("7") {
 		t.Fatal("an old event undid the reactivation")
@@ -97,7 +97,7 @@ func TestRelaysShareABurstOfLeavers(t *testing.T) {
 	r.next()
 	audited := 0
 	for q := (store.AuditQuery{Action: string(store.OwnerDeactivated)}); ; {
-		page := must(r.ops.Audit(t.Context(), q))
+		page := testenv.Must(r.ops.Audit(t.Context(), q))
 		audited += len(page.Items)
 		if q.Cursor = page.Next; q.Cursor == "" {
 			break

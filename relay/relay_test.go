@@ -29,7 +29,7 @@ func TestOnlyMatchingEventsAreSignedAndSent(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 	r.awaitTotal(sub.ID, 1)
-	if aside := must(r.ops.SetAside(t.Context(), store.Paging{})).Items; len(aside) != 1 || aside[0].Data != "{\xff" || !strings.Contains(aside[0].Reason, "UTF-8") {
+	if aside := testenv.Must(r.ops.SetAside(t.Context(), store.Paging{})).Items; len(aside) != 1 || aside[0].Data != "{\xff" || !strings.Contains(aside[0].Reason, "UTF-8") {
 		t.Errorf("set aside: %+v", aside)
 	}
 	if metrics := get(relay, "/metrics").Body.String(); !strings.Contains(metrics, `gatepost_relay_deliveries_total{outcome="success"} 1`) {
@@ -50,7 +50,7 @@ func TestShutdownLogsTheAttemptInFlight(t *testing.T) {
 	r.next()
 	time.AfterFunc(100*time.Millisecond, func() { close(release) })
 	stop()
-	if s, live := r.status(sub.ID), must(r.store.LiveRelays(t.Context())); s.LastStatus != http.StatusOK || s.Waiting != 0 || len(live) != 0 {
+	if s, live := r.status(sub.ID), testenv.Must(r.store.LiveRelays(t.Context())); s.LastStatus != http.StatusOK || s.Waiting != 0 || len(live) != 0 {
 		t.Errorf("status %+v, relays %v", s, live)
 	}
 }
@@ -62,7 +62,7 @@ func TestWrongKeyStopsTheRelayBeforeItTakesAnything(t *testing.T) {
 	r.publish(webhook.Published{Event: "custom"})
 	wrong := r.cfg
 	wrong.SecretKey = secrets.NewKey()
-	if err := must(New(wrong)).Run(t.Context()); !errors.Is(err, secrets.ErrWrongKey) {
+	if err := testenv.Must(New(wrong)).Run(t.Context()); !errors.Is(err, secrets.ErrWrongKey) {
 		t.Fatalf("got %v", err)
 	}
 	r.start()
@@ -73,10 +73,10 @@ func TestClaimWhoseReplyWasLostIsSent(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, nil)
 	sub := r.subscribe("*")
-	ping := must(r.ops.TestSubscription(t.Context(), sub.ID))
-	relay := must(New(r.cfg))
-	lost := store.Exchange{Relay: relay.dispatcher.name, Version: must(r.store.AllSubscriptions(t.Context())).Version, Slots: 1, Bytes: 1}
-	if claims := must(r.store.Exchange(t.Context(), lost)).Claims; len(claims) != 1 {
+	ping := testenv.Must(r.ops.SendSample(t.Context(), sub.ID, webhook.TestPing))
+	relay := testenv.Must(New(r.cfg))
+	lost := store.Exchange{Relay: relay.dispatcher.name, Version: testenv.Must(r.store.AllSubscriptions(t.Context())).Version, Slots: 1, Bytes: 1}
+	if claims := testenv.Must(r.store.Exchange(t.Context(), lost)).Claims; len(claims) != 1 {
 		t.Fatalf("claimed %v", claims)
 	}
 	r.run(relay)
@@ -90,7 +90,7 @@ func TestDamagedSecretHoldsItsDeliveriesAndNoOthers(t *testing.T) {
 	r := newRig(t, nil)
 	damaged, sound := r.subscribe("*"), r.subscribe("*")
 	setSealed := func(sealed string) {
-		must(r.store.EditSubscription(t.Context(), store.Actor{}, "default", damaged.ID, func(s *webhook.Subscription) error {
+		testenv.Must(r.store.EditSubscription(t.Context(), store.Actor{}, "default", damaged.ID, func(s *webhook.Subscription) error {
 			s.SealedSecret = sealed
 			return nil
 		}))
@@ -115,6 +115,6 @@ func TestOldAttemptsAreTrimmed(t *testing.T) {
 	r.publish(webhook.Published{Event: "custom"})
 	r.awaitTotal(sub.ID, 1)
 	testenv.Eventually(t, "the log is empty", func() bool {
-		return len(must(r.ops.Attempts(t.Context(), sub.ID, store.AttemptQuery{})).Items) == 0
+		return len(testenv.Must(r.ops.Attempts(t.Context(), sub.ID, store.AttemptQuery{})).Items) == 0
 	})
 }

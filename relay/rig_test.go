@@ -38,13 +38,6 @@ type rig struct {
 	got   chan received
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // newRig's receiver answers with answer, or with 200 if that is nil.
 func newRig(t testing.TB, answer http.HandlerFunc) *rig {
 	r := &rig{t: t, got: make(chan received, 1000), cfg: Config{
@@ -52,29 +45,29 @@ func newRig(t testing.TB, answer http.HandlerFunc) *rig {
 		AllowHTTP: true, AllowCIDRs: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")},
 	}}
 	receiver := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		r.got <- received{req.Header, string(must(io.ReadAll(req.Body)))}
+		r.got <- received{req.Header, string(testenv.Must(io.ReadAll(req.Body)))}
 		if answer != nil {
 			answer(w, req)
 		}
 	}))
 	t.Cleanup(receiver.Close)
-	r.url, r.store = receiver.URL, must(store.Open(store.Config{URL: r.cfg.RedisURL}))
+	r.url, r.store = receiver.URL, testenv.Must(store.Open(store.Config{URL: r.cfg.RedisURL}))
 	t.Cleanup(func() { _ = r.store.Close() })
-	svc := ops.Service{Store: r.store, Profile: profile.Default(), Keys: must(secrets.ParseKeyring(r.cfg.SecretKey)), Policy: egress.Policy{AllowHTTP: true}}
-	r.ops = must(svc.In("default", store.Actor{Name: "test"}))
+	svc := ops.Service{Store: r.store, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(r.cfg.SecretKey)), Policy: egress.Policy{AllowHTTP: true}}
+	r.ops = testenv.Must(svc.In("default", store.Actor{Name: "test"}))
 	return r
 }
 
 func (r *rig) subscribe(events ...string) ops.SavedSubscription {
-	return must(r.ops.AddSubscription(r.t.Context(), ops.SubscriptionInput{Name: new("receiver"), URL: &r.url, Events: &events}))
+	return testenv.Must(r.ops.AddSubscription(r.t.Context(), ops.SubscriptionInput{Name: new("receiver"), URL: &r.url, Events: &events}))
 }
 
 // publish skips the checks, as an app's XADD does.
-func (r *rig) publish(event webhook.Published) { must(r.store.Publish(r.t.Context(), event)) }
+func (r *rig) publish(event webhook.Published) { testenv.Must(r.store.Publish(r.t.Context(), event)) }
 
 // start runs a relay until the test ends, or stop is called.
 func (r *rig) start() (relay *Relay, stop func()) {
-	relay = must(New(r.cfg))
+	relay = testenv.Must(New(r.cfg))
 	return relay, r.run(relay)
 }
 
@@ -104,7 +97,7 @@ func (r *rig) next() received {
 }
 
 func (r *rig) status(id string) webhook.Status {
-	return must(r.ops.Subscription(r.t.Context(), id)).Status
+	return testenv.Must(r.ops.Subscription(r.t.Context(), id)).Status
 }
 
 func (r *rig) awaitTotal(id string, total int64) {

@@ -66,7 +66,7 @@ func (a *app) inputName(cmd *cobra.Command, name string) string {
 // redact hides a token, a signing secret or a Redis password that was typed in
 // the wrong place, because errors quote their input and end up in CI logs.
 func (a *app) redact(text string) string {
-	secret := regexp.MustCompile(`(` + regexp.QuoteMeta(a.profile.TokenPrefix) + `|whsec_)[0-9A-Za-z+/=]{20,}|(rediss?(?:\+\w+)?://)[^\s"]*@`)
+	secret := regexp.MustCompile(a.profile.SecretPattern() + `|(rediss?(?:\+\w+)?://)[^\s"]*@`)
 	return secret.ReplaceAllStringFunc(text, func(found string) string {
 		if strings.HasSuffix(found, "://user:password@") { // the store's own example
 			return found

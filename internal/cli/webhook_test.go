@@ -162,7 +162,7 @@ func TestDeliveriesShowTheNextAttempt(t *testing.T) {
 }
 
 func TestSetAsideKeepsThePublishersID(t *testing.T) {
-	if got := view.SetAsideOf(store.SetAside{Published: webhook.Published{ID: "order-7"}}); orZero(got.ID) != "order-7" {
+	if got := view.OperatorSetAsideOf(store.SetAside{Published: webhook.Published{ID: "order-7"}}); orZero(got.ID) != "order-7" {
 		t.Errorf("got %+v", got)
 	}
 }

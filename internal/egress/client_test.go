@@ -18,6 +18,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"gatepost/internal/testenv"
 	"gatepost/internal/webhook"
 )
 
@@ -87,17 +88,9 @@ func endless(head, chunk string, pause time.Duration) func(net.Conn) {
 	}
 }
 
-func mustURL(raw string) *url.URL {
-	target, err := url.Parse(raw)
-	if err != nil {
-		panic(err)
-	}
-	return target
-}
-
 func post(t *testing.T, client *Client, target string) Result {
 	t.Helper()
-	result := client.Post(t.Context(), mustURL(target), http.Header{"X-Event": {"test.ping"}}, []byte(payload))
+	result := client.Post(t.Context(), testenv.Must(url.Parse(target)), http.Header{"X-Event": {"test.ping"}}, []byte(payload))
 	if strings.Contains(result.Error, "s3cret") {
 		t.Errorf("error %q holds the URL's path or query", result.Error)
 	}
@@ -190,7 +183,7 @@ func TestCancelEndsTheAttempt(t *testing.T) {
 		cancel()
 		stall("")(conn)
 	})
-	wantResult(t, local(t, Config{}).Post(ctx, mustURL(target), nil, nil), webhook.OutcomeConnection, 0, "cancelled")
+	wantResult(t, local(t, Config{}).Post(ctx, testenv.Must(url.Parse(target)), nil, nil), webhook.OutcomeConnection, 0, "cancelled")
 }
 
 func TestProxySettingsAreIgnored(t *testing.T) {

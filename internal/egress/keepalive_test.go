@@ -6,11 +6,13 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
 
+	"gatepost/internal/testenv"
 	"gatepost/internal/webhook"
 )
 
@@ -129,7 +131,7 @@ func TestResendWhenALargeBodyBreaksMidway(t *testing.T) {
 	client, tap := tapped(t)
 	target := warm(t, client, 3, func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(io.Discard, r.Body) })
 	tap.failWrite.Store(tap.writes.Load() + 2)
-	got := client.Post(t.Context(), mustURL(target), nil, make([]byte, 256<<10))
+	got := client.Post(t.Context(), testenv.Must(url.Parse(target)), nil, make([]byte, 256<<10))
 	wantResult(t, got, webhook.OutcomeSuccess, 200, "")
 	if dials := tap.dials.Load(); dials != 4 {
 		t.Errorf("%d dials, want the 3 idle connections and a new one", dials)

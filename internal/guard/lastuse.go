@@ -113,19 +113,12 @@ func (l *useLog) flush(ctx context.Context) (int, error) {
 
 // writeBehind writes uses and refusals until ctx ends.
 func (g *Guard) writeBehind(ctx context.Context, onError func(error)) {
-	ticker := time.NewTicker(flushInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			_, err := g.uses.flush(ctx)
-			if err = cmp.Or(err, g.history.flush(ctx, g.store)); err != nil && ctx.Err() == nil && onError != nil {
-				onError(err)
-			}
+	every(ctx, flushInterval, func() {
+		_, err := g.uses.flush(ctx)
+		if err = cmp.Or(err, g.history.flush(ctx, g.store)); err != nil && ctx.Err() == nil && onError != nil {
+			onError(err)
 		}
-	}
+	})
 }
 
 // drain writes all that is left, up to the first failure. writeBehind must have ended.

@@ -173,16 +173,7 @@ func (r *reader) requestRenewal() {
 // that serves stale must enter an outage knowing of every revocation before it,
 // and must learn that the outage is over without a request waiting to find out.
 func (r *reader) keepLease(ctx context.Context) {
-	ticker := time.NewTicker(renewBackoff)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			r.requestRenewal()
-		}
-	}
+	every(ctx, renewBackoff, r.requestRenewal)
 }
 
 // renewLease serves requestRenewal until ctx ends. It has a goroutine of its

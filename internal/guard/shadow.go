@@ -143,17 +143,3 @@ func (s *Shadow) flush(ctx context.Context) error {
 	s.batch.Counts = nil
 	return nil
 }
-
-// every calls pass at an interval until ctx ends.
-func every(ctx context.Context, interval time.Duration, pass func()) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			pass()
-		}
-	}
-}

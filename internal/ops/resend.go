@@ -21,14 +21,9 @@ type Queued struct {
 	at time.Time
 }
 
-// TestSubscription queues a test.ping for this subscription alone.
-func (s *Scope) TestSubscription(ctx context.Context, id string) (Queued, error) {
-	return s.SendSample(ctx, id, webhook.TestPing)
-}
-
-// SendSample is TestSubscription with a sample of an event from the catalogue,
-// whether or not the subscription asks for that event. Empty means test.ping. A
-// test is attempted once, and is not kept for recovery.
+// SendSample queues a sample of an event from the catalogue for this subscription
+// alone, whether or not it asks for that event. Empty means test.ping. A test is
+// attempted once, and is not kept for recovery.
 func (s *Scope) SendSample(ctx context.Context, id, name string) (Queued, error) {
 	event := webhook.Event{Name: cmp.Or(name, webhook.TestPing), OccurredAt: time.Now(), Data: fmt.Sprintf(`{"subscription_id":%q}`, id)}
 	if event.Name != webhook.TestPing {

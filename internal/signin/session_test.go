@@ -13,27 +13,21 @@ import (
 	"gatepost/internal/access"
 	"gatepost/internal/profile"
 	"gatepost/internal/store"
+	"gatepost/internal/testenv"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // miniredis stands in here because its clock can be moved on.
 func TestLinksAndSessionsExpire(t *testing.T) {
 	redis, ctx := miniredis.RunT(t), t.Context()
-	s := &Service{Store: must(store.Open(store.Config{URL: "redis://" + redis.Addr()})), Profile: profile.Default()}
+	s := &Service{Store: testenv.Must(store.Open(store.Config{URL: "redis://" + redis.Addr()})), Profile: profile.Default()}
 	defer s.Store.Close()
-	must(s.Store.EditOwner(ctx, store.Actor{}, store.OwnerEdit{Workspace: "acme", ID: "7", Create: true, Edit: func(access.Owner) (access.Owner, error) {
+	testenv.Must(s.Store.EditOwner(ctx, store.Actor{}, store.OwnerEdit{Workspace: "acme", ID: "7", Create: true, Edit: func(access.Owner) (access.Owner, error) {
 		return access.Owner{Role: "admin", Active: true}, nil
 	}}))
 	link := func() string {
-		return strings.TrimPrefix(must(s.LoginLink(ctx, store.Actor{}, "acme", "7", "")), LinkPath)
+		return strings.TrimPrefix(testenv.Must(s.LoginLink(ctx, store.Actor{}, "acme", "7", "")), LinkPath)
 	}
-	late, secret := link(), must(s.ByLink(ctx, link(), netip.Addr{}))
+	late, secret := link(), testenv.Must(s.ByLink(ctx, link(), netip.Addr{}))
 	if dump := redis.Dump(); strings.Contains(dump, late) || strings.Contains(dump, secret) {
 		t.Error("Redis holds a secret that signs an admin in")
 	}
@@ -42,8 +36,8 @@ func TestLinksAndSessionsExpire(t *testing.T) {
 	if _, err := s.ByLink(ctx, late, netip.Addr{}); !errors.Is(err, ErrBadLink) {
 		t.Errorf("an old link: %v", err)
 	}
-	old := pass{Workspace: "acme", OwnerID: "7", Stamp: must(s.Session(ctx, secret)).stamp, MadeAt: time.Now().Add(-MaxLife - time.Second)}
-	must(s.Store.PutTicket(ctx, store.SessionTicket, "old", string(must(json.Marshal(old))), IdleLife))
+	old := pass{Workspace: "acme", OwnerID: "7", Stamp: testenv.Must(s.Session(ctx, secret)).stamp, MadeAt: time.Now().Add(-MaxLife - time.Second)}
+	testenv.Must(s.Store.PutTicket(ctx, store.SessionTicket, "old", string(testenv.Must(json.Marshal(old))), IdleLife))
 	if _, err := s.Session(ctx, "old"); !errors.Is(err, ErrNoSession) {
 		t.Errorf("a session past its longest life: %v", err)
 	}

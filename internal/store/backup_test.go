@@ -11,19 +11,20 @@ import (
 
 	"gatepost/internal/access"
 	"gatepost/internal/secrets"
+	"gatepost/internal/testenv"
 	"gatepost/internal/webhook"
 )
 
 func filledStore(t *testing.T) *Store {
 	s, ctx := open(t), t.Context()
-	owner := must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))).Owner
-	must(s.SetPassword(ctx, tester, owner, "hash", func(Credentials) error { return nil }))
+	owner := testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))).Owner
+	testenv.Must(s.SetPassword(ctx, tester, owner, "hash", func(Credentials) error { return nil }))
 	tokens := make([]access.Token, restoreBatch+100)
 	for i := range tokens {
 		tokens[i] = newToken("<é>", "87")
 	}
 	check(s.AddTokens(ctx, tester, tokens...))
-	must(s.RevokeToken(ctx, tester, acme, tokens[0].ID))
+	testenv.Must(s.RevokeToken(ctx, tester, acme, tokens[0].ID))
 	check(s.RecordUses(ctx, []Use{{TokenID: tokens[1].ID, At: time.Now()}}))
 	subscribe(t, s)
 	return s
@@ -31,7 +32,7 @@ func filledStore(t *testing.T) *Store {
 
 func backupOf(t *testing.T, s *Store) string {
 	var file bytes.Buffer
-	must(s.Backup(t.Context(), &file))
+	testenv.Must(s.Backup(t.Context(), &file))
 	return file.String()
 }
 
@@ -48,10 +49,10 @@ func (b *breaksOnSecondPass) Seek(int64, int) (int64, error) {
 
 func TestRestoreCarriesEverythingEvenIfCutShort(t *testing.T) {
 	ctx, original, restored := t.Context(), backupOf(t, filledStore(t)), open(t)
-	if _, err := restored.Restore(ctx, tester, &breaksOnSecondPass{strings.NewReader(original), original}, nil); err == nil || must(restored.CountTokens(ctx, acme)) == 0 {
+	if _, err := restored.Restore(ctx, tester, &breaksOnSecondPass{strings.NewReader(original), original}, nil); err == nil || testenv.Must(restored.CountTokens(ctx, acme)) == 0 {
 		t.Fatalf("the first run should have stopped half way: %v", err)
 	}
-	must(restored.Restore(ctx, tester, strings.NewReader(original), nil))
+	testenv.Must(restored.Restore(ctx, tester, strings.NewReader(original), nil))
 
 	// Apart from the header and the end, the only new line is the restore's own audit entry.
 	want, got := strings.Split(original, "\n"), strings.Split(backupOf(t, restored), "\n")
@@ -86,9 +87,9 @@ func TestBadBackupChangesNothing(t *testing.T) {
 
 func TestSecretSealedBeforeARekeyIsNotStoredAfterIt(t *testing.T) {
 	s, ctx := open(t), t.Context()
-	old := must(secrets.ParseKeyring(secrets.NewKey()))
-	sub := webhook.Subscription{ID: "sub_1", Workspace: acme, SealedSecret: must(old.Seal(must(s.SecretKeyID(ctx, old)), "sub_1", "secret"))}
-	must(s.Rekey(ctx, tester, must(secrets.ParseKeyring(secrets.NewKey()))))
+	old := testenv.Must(secrets.ParseKeyring(secrets.NewKey()))
+	sub := webhook.Subscription{ID: "sub_1", Workspace: acme, SealedSecret: testenv.Must(old.Seal(testenv.Must(s.SecretKeyID(ctx, old)), "sub_1", "secret"))}
+	testenv.Must(s.Rekey(ctx, tester, testenv.Must(secrets.ParseKeyring(secrets.NewKey()))))
 	if err := s.AddSubscription(ctx, tester, sub); !errors.Is(err, ErrConflict) {
 		t.Errorf("got %v", err)
 	}

@@ -14,12 +14,6 @@ const acme = "acme"
 
 var tester = Actor{Name: "test", Address: "127.0.0.1"}
 
-// must returns the value, and fails the test with the error's stack.
-func must[T any](value T, err error) T {
-	check(err)
-	return value
-}
-
 func check(err error) {
 	if err != nil {
 		panic(err)
@@ -27,7 +21,7 @@ func check(err error) {
 }
 
 func openAt(t *testing.T, url string) *Store {
-	s := must(Open(Config{URL: url}))
+	s := testenv.Must(Open(Config{URL: url}))
 	t.Cleanup(func() { _ = s.Close() })
 	return s
 }

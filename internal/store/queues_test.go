@@ -26,37 +26,37 @@ func newQueues(t *testing.T, s *Store) *queues {
 	return &queues{Store: s, t: t, sub: subscribe(t, s), limits: Limits{Backlog: 1000, BacklogBytes: 1 << 20, LogSize: 100}}
 }
 
-func (q *queues) version() string { return must(q.AllSubscriptions(q.t.Context())).Version }
+func (q *queues) version() string { return testenv.Must(q.AllSubscriptions(q.t.Context())).Version }
 
 // publish adds n events, whose bodies count up from 0, and routes the stream.
 func (q *queues) publish(n int) []Routed {
 	for range n {
-		must(q.Publish(q.t.Context(), webhook.Published{Event: "e", Data: fmt.Sprint(q.events)}))
+		testenv.Must(q.Publish(q.t.Context(), webhook.Published{Event: "e", Data: fmt.Sprint(q.events)}))
 		q.events++
 	}
 	var batch []Routed
-	for _, e := range must(q.ReadEvents(q.t.Context(), 1000, time.Second)) {
+	for _, e := range testenv.Must(q.ReadEvents(q.t.Context(), 1000, time.Second)) {
 		batch = append(batch, Routed{Entry: e, Body: []byte(e.Fields.Data), Targets: []Target{{q.sub, ids.New("dlv_")}}})
 	}
 	return batch
 }
 
 func (q *queues) handOver(batch []Routed) HandedOver {
-	return must(q.HandOver(q.t.Context(), q.version(), q.limits, batch))
+	return testenv.Must(q.HandOver(q.t.Context(), q.version(), q.limits, batch))
 }
 
 func (q *queues) exchange(relay string, slots int, settle ...Settlement) Exchanged {
-	return must(q.Exchange(q.t.Context(), Exchange{
+	return testenv.Must(q.Exchange(q.t.Context(), Exchange{
 		Relay: relay, Version: q.version(), LogSize: q.limits.LogSize, Slots: slots, Bytes: 1 << 20, Settle: settle,
 	}))
 }
 
 func (q *queues) status() webhook.Status {
-	return must(q.Subscription(q.t.Context(), acme, q.sub)).Status
+	return testenv.Must(q.Subscription(q.t.Context(), acme, q.sub)).Status
 }
 
 func (q *queues) setPaused(paused bool) {
-	must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *webhook.Subscription) error {
+	testenv.Must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *webhook.Subscription) error {
 		s.Paused = paused
 		return nil
 	}))
@@ -103,7 +103,7 @@ func TestSettlingTwiceLogsOnce(t *testing.T) {
 	done := delivered(q.exchange("a", 100))
 	q.exchange("a", 100, done...)
 	q.exchange("a", 100, done...)
-	log := must(q.Attempts(t.Context(), acme, q.sub, AttemptQuery{})).Items
+	log := testenv.Must(q.Attempts(t.Context(), acme, q.sub, AttemptQuery{})).Items
 	if s := q.status(); s.Total != 3 || s.Waiting != 0 || len(log) != 2 || string(log[0].Delivery.Body) != "2" || string(log[0].Response) != "\xff" {
 		t.Errorf("status %+v, log %+v", s, log)
 	}
@@ -129,7 +129,7 @@ func TestSlotsAreSharedByRelaysAndFollowThePace(t *testing.T) {
 func TestCrowdedRelayGivesANewSubscriptionOneSlot(t *testing.T) {
 	q := newQueues(t, open(t))
 	q.handOver(q.publish(5))
-	x := q.expect(must(q.Exchange(t.Context(), Exchange{Relay: "a", Version: q.version(), Slots: 100, Bytes: 100, Crowded: true})), "0")
+	x := q.expect(testenv.Must(q.Exchange(t.Context(), Exchange{Relay: "a", Version: q.version(), Slots: 100, Bytes: 100, Crowded: true})), "0")
 	if x.ReadyIn <= 0 {
 		t.Error("the relay would spin")
 	}
@@ -183,7 +183,7 @@ func TestDeleteLeavesNoKey(t *testing.T) {
 			t.Errorf("%s is left", key)
 		}
 	}
-	if audit := fmt.Sprint(must(q.Audit(t.Context(), acme, AuditQuery{}))); strings.Contains(audit, "secret-path") {
+	if audit := fmt.Sprint(testenv.Must(q.Audit(t.Context(), acme, AuditQuery{}))); strings.Contains(audit, "secret-path") {
 		t.Errorf("the audit log has the URL's path: %s", audit)
 	}
 }
@@ -205,7 +205,7 @@ func TestLogOfLargeBodiesKeepsFewer(t *testing.T) {
 	q.limits = Limits{LogSize: 100} // with no backlog allowed, each is logged at once
 	check(q.client.HSet(t.Context(), q.key.state(q.sub), "log_average", 64<<20).Err())
 	q.handOver(q.publish(9))
-	if kept := len(must(q.Attempts(t.Context(), acme, q.sub, AttemptQuery{})).Items); kept != 4 {
+	if kept := len(testenv.Must(q.Attempts(t.Context(), acme, q.sub, AttemptQuery{})).Items); kept != 4 {
 		t.Errorf("kept %d attempts of 64 MiB on average, want 4", kept)
 	}
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func (q *queues) setPolicy(policy webhook.Policy) {
-	must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *webhook.Subscription) error {
+	testenv.Must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *webhook.Subscription) error {
 		s.Policy = policy
 		return nil
 	}))
@@ -68,7 +68,7 @@ func TestRecoverTakesWhatFailedAndWasNotReplayed(t *testing.T) {
 	q.exchange("a", 0, delivered(q.expect(q.exchange("a", 100), "1"))...)
 
 	recoverSince := func(ago time.Duration) Recovery {
-		return must(q.Recover(ctx, tester, acme, q.sub, time.Now().Add(-ago), allowAll))
+		return testenv.Must(q.Recover(ctx, tester, acme, q.sub, time.Now().Add(-ago), allowAll))
 	}
 	later, first, second := recoverSince(-time.Hour), recoverSince(time.Hour), recoverSince(time.Hour)
 	before := first.Sent(q.status())

@@ -21,7 +21,7 @@ func TestShadowReportIsBoundedAndCountsABatchOnce(t *testing.T) {
 	write(2, MaxShadowRows, "", time.Now())
 	write(2, MaxShadowRows, "", time.Now())
 	write(3, 7, "tok_1", time.Now())
-	if report := must(s.ShadowReport(t.Context(), acme)); len(report.Rows) != MaxShadowRows/2+7 || report.Overflow != MaxShadowRows/2 {
+	if report := testenv.Must(s.ShadowReport(t.Context(), acme)); len(report.Rows) != MaxShadowRows/2+7 || report.Overflow != MaxShadowRows/2 {
 		t.Errorf("%d rows and an overflow of %d", len(report.Rows), report.Overflow)
 	}
 	if ttl := s.client.TTL(t.Context(), s.key.shadowCounts(acme)).Val(); ttl <= 0 {

@@ -17,12 +17,12 @@ import (
 
 func TestTokenLife(t *testing.T) {
 	s, ctx := open(t), t.Context()
-	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
+	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
 	token := newToken(`x","w":"other","o":"1`, "87")
-	token.Allowlist, token.ExpiresAt = must(access.ParseAllowlist("203.0.113.0/24")), token.CreatedAt.Add(time.Hour)
+	token.Allowlist, token.ExpiresAt = testenv.Must(access.ParseAllowlist("203.0.113.0/24")), token.CreatedAt.Add(time.Hour)
 	check(s.AddTokens(ctx, tester, token))
 
-	before := must(s.Lookup(ctx, []access.Hash{{1}, token.Hash}))
+	before := testenv.Must(s.Lookup(ctx, []access.Hash{{1}, token.Hash}))
 	if before.Generation == "" || before.Grants[0] != nil || !reflect.DeepEqual(before.Grants[1].Token, token) || before.Grants[1].Owner.Role != "admin" {
 		t.Fatalf("looked up %+v", before.Grants[1])
 	}
@@ -31,31 +31,31 @@ func TestTokenLife(t *testing.T) {
 	}
 	for range 2 {
 		start := time.Now()
-		if must(s.RevokeToken(ctx, tester, acme, token.ID)); time.Since(start) < Lease {
+		if testenv.Must(s.RevokeToken(ctx, tester, acme, token.ID)); time.Since(start) < Lease {
 			t.Error("the revoke returned while a gateway could still hold a lease")
 		}
 	}
 	late, early := Use{TokenID: token.ID, At: token.ExpiresAt, Addr: netip.MustParseAddr("203.0.113.9")}, Use{TokenID: token.ID, At: token.CreatedAt}
 	check(s.RecordUses(ctx, []Use{late, early}))
 
-	after := must(s.Lookup(ctx, []access.Hash{token.Hash}))
-	if after.Generation == before.Generation || !after.Grants[0].Token.Revoked() || len(must(s.Tokens(ctx, acme, TokenQuery{})).Items) != 0 {
+	after := testenv.Must(s.Lookup(ctx, []access.Hash{token.Hash}))
+	if after.Generation == before.Generation || !after.Grants[0].Token.Revoked() || len(testenv.Must(s.Tokens(ctx, acme, TokenQuery{})).Items) != 0 {
 		t.Errorf("after the revoke: %+v", after.Grants[0])
 	}
-	if got := must(s.Token(ctx, acme, token.ID)).LastUse; !reflect.DeepEqual(got, late) {
+	if got := testenv.Must(s.Token(ctx, acme, token.ID)).LastUse; !reflect.DeepEqual(got, late) {
 		t.Errorf("last use is %v, want %v", got, late)
 	}
 	if err := s.AddTokens(ctx, tester, token); !errors.Is(err, ErrConflict) {
 		t.Errorf("storing a revoked hash again: %v", err)
 	}
-	if entries := must(s.Audit(ctx, acme, AuditQuery{Action: "token"})).Items; len(entries) != 2 || entries[0].Action != TokenRevoked {
+	if entries := testenv.Must(s.Audit(ctx, acme, AuditQuery{Action: "token"})).Items; len(entries) != 2 || entries[0].Action != TokenRevoked {
 		t.Errorf("audit: %+v", entries)
 	}
 }
 
 func TestDeactivationRevokesEveryTokenEvenWhileOthersMint(t *testing.T) {
 	s, ctx := open(t), t.Context()
-	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
+	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
 	for range 11 {
 		batch := make([]access.Token, revokeBatch/10)
 		for i := range batch {
@@ -69,21 +69,21 @@ func TestDeactivationRevokesEveryTokenEvenWhileOthersMint(t *testing.T) {
 			_ = s.AddTokens(ctx, tester, newToken("racing", "87")) // refused once the owner is inactive
 		}
 	})
-	result := must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", false)))
+	result := testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", false)))
 	minting.Wait()
-	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
-	if left := must(s.CountTokens(ctx, acme)); left != 0 || result.Revoked < 1100 {
+	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
+	if left := testenv.Must(s.CountTokens(ctx, acme)); left != 0 || result.Revoked < 1100 {
 		t.Errorf("%d revoked and %d left", result.Revoked, left)
 	}
 }
 
 func TestActivationFinishesADeactivationThatWasCutShort(t *testing.T) {
 	s, ctx := open(t), t.Context()
-	owner := must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))).Owner
+	owner := testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))).Owner
 	check(s.AddTokens(ctx, tester, newToken("left over", "87")))
 	owner.Active = false
 	check(s.client.Set(ctx, s.key.owner(acme, "87"), encodeOwner(&owner), 0).Err())
-	if result := must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))); result.Revoked != 1 {
+	if result := testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))); result.Revoked != 1 {
 		t.Errorf("got %+v", result)
 	}
 }
@@ -93,7 +93,7 @@ func TestTwoAdminsCannotRemoveEachOtherAtOnce(t *testing.T) {
 	errs := make([]error, 2)
 	var both sync.WaitGroup
 	for _, id := range []string{"0", "1"} {
-		must(s.EditOwner(ctx, tester, ownerEdit(id, "admin", true)))
+		testenv.Must(s.EditOwner(ctx, tester, ownerEdit(id, "admin", true)))
 	}
 	for i := range errs {
 		edit := ownerEdit(fmt.Sprint(i), "staff", true)
@@ -111,7 +111,7 @@ func TestTokenSearchAndPaging(t *testing.T) {
 	var all []string
 	for i := range 9 {
 		owner := fmt.Sprint("u", i)
-		must(s.EditOwner(ctx, tester, ownerEdit(owner, "staff", true)))
+		testenv.Must(s.EditOwner(ctx, tester, ownerEdit(owner, "staff", true)))
 		token := newToken([]string{"CI Déploy", "Backup", "Sync"}[i%3], owner)
 		check(s.AddTokens(ctx, tester, token))
 		all = append(all, token.ID)
@@ -156,16 +156,16 @@ func TestFullRedisRefusesAChangeWholeAndSaysWhy(t *testing.T) {
 func TestFullRedisStillRevokesAndDeletes(t *testing.T) {
 	server, ctx := testenv.Redis(t), t.Context()
 	s := openAt(t, server.URL())
-	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
+	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
 	tokens, sub := []access.Token{newToken("a", "87"), newToken("b", "87")}, subscribe(t, s)
 	check(s.AddTokens(ctx, tester, tokens...))
 	check(server.Client().ConfigSet(ctx, "maxmemory", "1").Err())
 
-	must(s.RevokeToken(ctx, tester, acme, tokens[0].ID))
-	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", false)))
+	testenv.Must(s.RevokeToken(ctx, tester, acme, tokens[0].ID))
+	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", false)))
 	check(s.DeleteSubscription(ctx, tester, acme, sub))
-	found := must(s.Lookup(ctx, []access.Hash{tokens[0].Hash, tokens[1].Hash}))
-	if audit := must(s.Audit(ctx, acme, AuditQuery{Action: string(TokenRevoked)})); !found.Grants[0].Token.Revoked() || !found.Grants[1].Token.Revoked() || len(audit.Items) != 2 {
+	found := testenv.Must(s.Lookup(ctx, []access.Hash{tokens[0].Hash, tokens[1].Hash}))
+	if audit := testenv.Must(s.Audit(ctx, acme, AuditQuery{Action: string(TokenRevoked)})); !found.Grants[0].Token.Revoked() || !found.Grants[1].Token.Revoked() || len(audit.Items) != 2 {
 		t.Errorf("grants %+v, audit %+v", found.Grants, audit)
 	}
 }

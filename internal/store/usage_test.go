@@ -21,7 +21,7 @@ func TestUsageKeepsThirtyDays(t *testing.T) {
 		check(s.RecordUses(ctx, []Use{use, use}))
 		check(s.RecordRefusals(ctx, []Refusal{{TokenID: token.ID, At: use.At}}))
 	}
-	usage := must(s.TokenUsage(ctx, &token, now))
+	usage := testenv.Must(s.TokenUsage(ctx, &token, now))
 	if usage.Requests != 2*UsageDays || !slices.Equal(usage.Unused, []string{"old", "unused"}) || len(usage.Refusals) != MaxRefusals || !usage.Refusals[0].At.Equal(now) {
 		t.Errorf("usage: %+v", usage)
 	}
@@ -35,7 +35,7 @@ func TestNoWindowHoldsMoreThanTheRate(t *testing.T) {
 	s, rate := open(t), access.Rate{Count: 5, Per: 200 * time.Millisecond}
 	var sent, answered []time.Time
 	testenv.Eventually(t, "four windows' worth to be admitted", func() bool {
-		for before := time.Now(); must(s.Spend(t.Context(), "c", rate)) == 0; before = time.Now() {
+		for before := time.Now(); testenv.Must(s.Spend(t.Context(), "c", rate)) == 0; before = time.Now() {
 			if sent, answered = append(sent, before), append(answered, time.Now()); len(sent) == 4*rate.Count {
 				return true
 			}

@@ -45,6 +45,15 @@ func Program(tb TB, name string) string {
 
 func inCI() bool { return os.Getenv("CI") == "true" }
 
+// Must returns the value of a step that a test relies on. An error panics, so
+// that the stack names the step.
+func Must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
 // Eventually polls cond until it holds, and fails the test after [Patience].
 // what completes the sentence "gave up waiting for …".
 func Eventually(tb TB, what string, cond func() bool) {

@@ -152,15 +152,6 @@ type SetAside struct {
 	ID         *string   `json:"id" doc:"As sent, or null"`
 }
 
-// SetAsideOf returns the view of an entry for a workspace's admin. It leaves
-// out the data of an unowned entry, which may be another workspace's.
-func SetAsideOf(e store.SetAside) SetAside {
-	if e.Unowned {
-		e.Data = ""
-	}
-	return OperatorSetAsideOf(e)
-}
-
 // OperatorSetAsideOf returns the whole entry, for someone with access to Redis.
 func OperatorSetAsideOf(e store.SetAside) SetAside {
 	return SetAside{

@@ -14,6 +14,7 @@ import (
 
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
+	"gatepost/internal/testenv"
 	"gatepost/internal/view"
 )
 
@@ -43,7 +44,7 @@ func exampleBody(op *openapi3.Operation) string {
 	if body["owner_id"] != nil {
 		body["owner_id"] = "1"
 	}
-	return string(must(json.Marshal(body)))
+	return string(testenv.Must(json.Marshal(body)))
 }
 
 func TestEveryRouteAsEveryone(t *testing.T) {
@@ -72,7 +73,7 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 	unable, able := f.mint(f.acme, "1", others...), f.mint(f.acme, "1", ability)
 	outsider := f.mint(f.workspace("globex", "1"), "1", "*")
 	forged := []string{"X-Itam-Workspace", "acme", "X-Itam-Owner-Id", "1", "X-Itam-Owner-Role", "admin", "X-Itam-Abilities", "*", "X-Forwarded-Host", "acme.example.com"}
-	before := must(f.acme.Audit(t.Context(), store.AuditQuery{}))
+	before := testenv.Must(f.acme.Audit(t.Context(), store.AuditQuery{}))
 
 	refused := func(token string, status int, message string) {
 		t.Helper()
@@ -96,7 +97,7 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 	if seen := f.do(outsider.Plaintext, line, body, status, forged...).Body.String(); strings.Contains(seen, "acme") {
 		t.Errorf("another workspace sees %s", seen)
 	}
-	if after := must(f.acme.Audit(t.Context(), store.AuditQuery{})); !reflect.DeepEqual(before, after) {
+	if after := testenv.Must(f.acme.Audit(t.Context(), store.AuditQuery{})); !reflect.DeepEqual(before, after) {
 		t.Errorf("the workspace changed: %+v", after.Items[0])
 	}
 
@@ -126,7 +127,7 @@ func TestGatewayRefusals(t *testing.T) {
 		f.admin(line, "", http.StatusBadRequest)
 	}
 	for allowlist, status := range map[string]int{clientIP: http.StatusOK, "198.51.100.0/24": http.StatusUnauthorized} {
-		token := must(f.acme.MintToken(t.Context(), ops.TokenInput{Name: "Fenced", OwnerID: "1", Abilities: []string{"*"}, Allowlist: allowlist}))
+		token := testenv.Must(f.acme.MintToken(t.Context(), ops.TokenInput{Name: "Fenced", OwnerID: "1", Abilities: []string{"*"}, Allowlist: allowlist}))
 		f.do(token.Plaintext, "GET /audit", "", status, "X-Forwarded-For", "198.51.100.1")
 	}
 	body := strings.NewReader("{}")
@@ -156,13 +157,13 @@ func TestBodyHeldBackCannotOutliveItsToken(t *testing.T) {
 	go func() {
 		defer sender.Close()
 		_, _ = io.WriteString(sender, "{") // returns once the handler is reading
-		must(f.acme.RevokeToken(t.Context(), f.root.ID))
+		testenv.Must(f.acme.RevokeToken(t.Context(), f.root.ID))
 		_, _ = io.WriteString(sender, `"name":"heir","owner_id":"1","abilities":["*"]}`)
 	}()
 	r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/api/v1/tokens", body)
 	r.Header.Set("Authorization", "Bearer "+f.root.Plaintext)
 	r.Header.Set("Content-Type", jsonType)
-	if w := f.send(r); w.Code != http.StatusUnauthorized || must(f.acme.CountTokens(t.Context())) != 0 {
+	if w := f.send(r); w.Code != http.StatusUnauthorized || testenv.Must(f.acme.CountTokens(t.Context())) != 0 {
 		t.Errorf("got %d: %s", w.Code, w.Body)
 	}
 }

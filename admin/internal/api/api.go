@@ -54,7 +54,7 @@ func New(cfg Config) http.Handler {
 	}
 	s := &server{
 		Config: cfg, refuser: guard.NewRefuser(cfg.Log), mux: http.NewServeMux(), methods: map[string][]string{},
-		secrets: regexp.MustCompile(`(` + regexp.QuoteMeta(cfg.Ops.Profile.TokenPrefix) + `|whsec_)[0-9A-Za-z+/=]{20,}`),
+		secrets: regexp.MustCompile(cfg.Ops.Profile.SecretPattern()),
 	}
 	s.api = humago.New(s.mux, huma.Config{
 		OpenAPI:                      newDocument(cfg.Ops.Profile),

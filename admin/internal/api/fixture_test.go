@@ -33,42 +33,35 @@ type fixture struct {
 	root ops.Minted
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func newFixture(t *testing.T) *fixture {
 	t.Helper()
-	db := must(store.Open(store.Config{URL: testenv.QuickRedis(t)}))
-	g := must(guard.New(guard.Config{Store: db}))
+	db := testenv.Must(store.Open(store.Config{URL: testenv.QuickRedis(t)}))
+	g := testenv.Must(guard.New(guard.Config{Store: db}))
 	t.Cleanup(func() { _, _ = g.Close(), db.Close() })
-	f := &fixture{t: t, svc: &ops.Service{Store: db, Profile: profile.Default(), Keys: must(secrets.ParseKeyring(secrets.NewKey()))}}
+	f := &fixture{t: t, svc: &ops.Service{Store: db, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))}}
 	f.handler = New(Config{
 		Ops: f.svc, Guard: g, Log: slog.New(slog.NewTextHandler(&f.log, nil)),
 		ClientAddr: func(*http.Request) netip.Addr { return netip.MustParseAddr(clientIP) },
 	})
-	f.doc = must(openapi3.NewLoader().LoadFromData(f.send(httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/api/openapi.json", nil)).Body.Bytes()))
+	f.doc = testenv.Must(openapi3.NewLoader().LoadFromData(f.send(httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/api/openapi.json", nil)).Body.Bytes()))
 	f.acme = f.workspace("acme", "1")
-	must(f.acme.SetOwner(t.Context(), ops.OwnerInput{ID: "2", Name: "Employee", Email: "employee@example.com", Role: "employee"}))
+	testenv.Must(f.acme.SetOwner(t.Context(), ops.OwnerInput{ID: "2", Name: "Employee", Email: "employee@example.com", Role: "employee"}))
 	f.root = f.mint(f.acme, "1", "*")
 	return f
 }
 
 func (f *fixture) workspace(name, adminID string) *ops.Scope {
-	scope := must(f.svc.In(name, store.Actor{Name: "test"}))
-	must(scope.SetOwner(f.t.Context(), ops.OwnerInput{ID: adminID, Name: "Admin", Email: "admin@example.com", Role: "admin"}))
+	scope := testenv.Must(f.svc.In(name, store.Actor{Name: "test"}))
+	testenv.Must(scope.SetOwner(f.t.Context(), ops.OwnerInput{ID: adminID, Name: "Admin", Email: "admin@example.com", Role: "admin"}))
 	return scope
 }
 
 func (f *fixture) mint(scope *ops.Scope, owner string, abilities ...string) ops.Minted {
-	return must(scope.MintToken(f.t.Context(), ops.TokenInput{Name: "Token of " + scope.Workspace(), OwnerID: owner, Abilities: abilities}))
+	return testenv.Must(scope.MintToken(f.t.Context(), ops.TokenInput{Name: "Token of " + scope.Workspace(), OwnerID: owner, Abilities: abilities}))
 }
 
 func (f *fixture) subscribe() ops.SavedSubscription {
-	return must(f.acme.AddSubscription(f.t.Context(), ops.SubscriptionInput{Name: new("Hook of acme"), URL: new("https://hooks.example.com/"), Events: &[]string{"*"}}))
+	return testenv.Must(f.acme.AddSubscription(f.t.Context(), ops.SubscriptionInput{Name: new("Hook of acme"), URL: new("https://hooks.example.com/"), Events: &[]string{"*"}}))
 }
 
 func (f *fixture) send(r *http.Request) *httptest.ResponseRecorder {
@@ -125,5 +118,5 @@ func (f *fixture) admin(line, body string, status int) *httptest.ResponseRecorde
 
 func decode[T any](w *httptest.ResponseRecorder) (value T) {
 	err := json.Unmarshal(w.Body.Bytes(), &value)
-	return must(value, err)
+	return testenv.Must(value, err)
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"gatepost/internal/access"
+	"gatepost/internal/testenv"
 	"gatepost/internal/view"
 )
 
@@ -126,7 +127,7 @@ func TestEventDataIsUntouched(t *testing.T) {
 	for _, data := range sent {
 		f.admin("POST /events", `{"event":"a.b","data":`+data+`}`, http.StatusAccepted)
 	}
-	entries := must(f.svc.Store.ReadEvents(t.Context(), 10, time.Millisecond))
+	entries := testenv.Must(f.svc.Store.ReadEvents(t.Context(), 10, time.Millisecond))
 	for i, data := range sent {
 		if got := entries[i].Fields; got.Data != data || got.Workspace != "acme" {
 			t.Errorf("the stream has %+v, want the data %s", got, data)

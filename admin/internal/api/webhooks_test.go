@@ -10,6 +10,7 @@ import (
 
 	"gatepost/internal/ids"
 	"gatepost/internal/store"
+	"gatepost/internal/testenv"
 	"gatepost/internal/view"
 	"gatepost/internal/webhook"
 )
@@ -17,16 +18,16 @@ import (
 // failDelivery stands in for a relay: it logs one failed delivery, and leaves.
 func (f *fixture) failDelivery(subscription string) (id string) {
 	ctx, db := f.t.Context(), f.svc.Store
-	id, version := ids.New(webhook.DeliveryIDPrefix), must(db.AllSubscriptions(ctx)).Version
-	must(f.acme.Publish(ctx, webhook.Published{Event: "hardware.created"}))
-	routed := store.Routed{Entry: must(db.ReadEvents(ctx, 1, time.Second))[0], Body: []byte("{}"), Targets: []store.Target{{SubscriptionID: subscription, DeliveryID: id}}}
-	must(db.HandOver(ctx, version, store.Limits{Backlog: 10, BacklogBytes: 1 << 20, LogSize: 10}, []store.Routed{routed}))
+	id, version := ids.New(webhook.DeliveryIDPrefix), testenv.Must(db.AllSubscriptions(ctx)).Version
+	testenv.Must(f.acme.Publish(ctx, webhook.Published{Event: "hardware.created"}))
+	routed := store.Routed{Entry: testenv.Must(db.ReadEvents(ctx, 1, time.Second))[0], Body: []byte("{}"), Targets: []store.Target{{SubscriptionID: subscription, DeliveryID: id}}}
+	testenv.Must(db.HandOver(ctx, version, store.Limits{Backlog: 10, BacklogBytes: 1 << 20, LogSize: 10}, []store.Routed{routed}))
 	x := store.Exchange{Relay: "test", Version: version, LogSize: 10, Slots: 1, Bytes: 1 << 20}
-	claim := must(db.Exchange(ctx, x)).Claims[0]
+	claim := testenv.Must(db.Exchange(ctx, x)).Claims[0]
 	attempt := &webhook.Attempt{Delivery: claim.Delivery, At: time.Now(), Outcome: webhook.OutcomeBadStatus, Status: http.StatusBadGateway}
 	x.Slots, x.Settle = 0, []store.Settlement{store.Attempted(claim.Name, attempt, store.PaceSteady)}
-	must(db.Exchange(ctx, x))
-	must(0, db.Leave(ctx, x.Relay))
+	testenv.Must(db.Exchange(ctx, x))
+	testenv.Must(0, db.Leave(ctx, x.Relay))
 	return id
 }
 
@@ -37,7 +38,7 @@ func TestDeliverySettings(t *testing.T) {
 		t.Helper()
 		w := f.admin(line, body, status)
 		s := decode[view.SavedSubscription](w)
-		got := string(must(json.Marshal([]any{s.Retry, s.Ordered, s.MaxInFlight, s.RateLimit, s.PauseAfter, s.HeaderNames})))
+		got := string(testenv.Must(json.Marshal([]any{s.Retry, s.Ordered, s.MaxInFlight, s.RateLimit, s.PauseAfter, s.HeaderNames})))
 		if got != want || strings.Contains(w.Body.String(), "hush") {
 			t.Errorf("%s %s: want %s and no header's value, got %s", line, body, want, w.Body)
 		}
@@ -46,7 +47,7 @@ func TestDeliverySettings(t *testing.T) {
 	const all = `[["5s","1m"],false,3,"10/s","3d",["X-Key"]]`
 	sub := expect("POST /webhooks", `{"name":"N","url":"https://hooks.example.com/","events":["hardware.*"],"secret":"the receiver's own",
 		"retry":["5s","1m"],"max_in_flight":3,"rate_limit":"10/s","pause_after":"3d","headers":{"x-key":"hush"}}`, http.StatusCreated, all)
-	if got := must(f.acme.RevealSecret(t.Context(), sub.ID)); got != "the receiver's own" {
+	if got := testenv.Must(f.acme.RevealSecret(t.Context(), sub.ID)); got != "the receiver's own" {
 		t.Errorf("the secret is %q", got)
 	}
 	patch := "PATCH /webhooks/" + sub.ID
@@ -76,7 +77,7 @@ func TestReplayRecoverAndSample(t *testing.T) {
 	}
 	f.admin("POST "+hook+"/test", `{"event":"hardware.assigned"}`, http.StatusAccepted)
 	db := f.svc.Store
-	claims := must(db.Exchange(t.Context(), store.Exchange{Relay: "test", Version: must(db.AllSubscriptions(t.Context())).Version, Slots: 10, Bytes: 1 << 20})).Claims
+	claims := testenv.Must(db.Exchange(t.Context(), store.Exchange{Relay: "test", Version: testenv.Must(db.AllSubscriptions(t.Context())).Version, Slots: 10, Bytes: 1 << 20})).Claims
 	if !slices.ContainsFunc(claims, func(c store.Claim) bool { return c.Delivery.Event == "hardware.assigned" }) {
 		t.Errorf("no sample is among %+v", claims)
 	}
@@ -91,7 +92,7 @@ func TestRotateSecret(t *testing.T) {
 	sub := f.subscribe()
 	line := "POST /webhooks/" + sub.ID + "/rotate-secret"
 	got := decode[view.SavedSubscription](f.admin(line, "", http.StatusOK))
-	if got.Secret == sub.Secret || got.Secret != must(f.acme.RevealSecret(t.Context(), sub.ID)) || time.Until(*got.PreviousSecretUntil).Round(time.Hour) != 24*time.Hour {
+	if got.Secret == sub.Secret || got.Secret != testenv.Must(f.acme.RevealSecret(t.Context(), sub.ID)) || time.Until(*got.PreviousSecretUntil).Round(time.Hour) != 24*time.Hour {
 		t.Errorf("rotated to %+v", got)
 	}
 	f.admin(line, "", http.StatusConflict)
@@ -107,7 +108,7 @@ func TestPublishWithID(t *testing.T) {
 		f.admin("POST /events", `{"event":"a","id":`+id+`}`, http.StatusAccepted)
 	}
 	var got []string
-	for _, entry := range must(f.svc.Store.ReadEvents(t.Context(), 10, time.Second)) {
+	for _, entry := range testenv.Must(f.svc.Store.ReadEvents(t.Context(), 10, time.Second)) {
 		got = append(got, entry.Fields.ID)
 	}
 	if !slices.Equal(got, []string{"order-7", "412", ""}) {

@@ -10,6 +10,7 @@ import (
 
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
+	"gatepost/internal/testenv"
 )
 
 // Every page is tried by everyone who must not have it, with valid input and
@@ -19,11 +20,11 @@ func TestEveryPageKeepsOthersOut(t *testing.T) {
 	s, ctx := newSite(t), t.Context()
 	acme, insider := s.in("acme"), s.admin("acme", "insider")
 	s.setOwner("acme", "private-owner", "staff")
-	token := must(acme.MintToken(ctx, ops.TokenInput{Name: "private token", OwnerID: "insider", Abilities: []string{"*"}}))
-	sub := must(acme.AddSubscription(ctx, ops.SubscriptionInput{Name: new("private hook"), URL: new("https://example.com"), Events: &[]string{"*"}}))
+	token := testenv.Must(acme.MintToken(ctx, ops.TokenInput{Name: "private token", OwnerID: "insider", Abilities: []string{"*"}}))
+	sub := testenv.Must(acme.AddSubscription(ctx, ops.SubscriptionInput{Name: new("private hook"), URL: new("https://example.com"), Events: &[]string{"*"}}))
 	demoted, outsider := s.admin("acme", "demoted"), s.admin("other", "insider")
 	s.setOwner("acme", "demoted", "staff")
-	history := func() string { return fmt.Sprint(must(acme.Audit(ctx, store.AuditQuery{}))) }
+	history := func() string { return fmt.Sprint(testenv.Must(acme.Audit(ctx, store.AuditQuery{}))) }
 	before := history()
 
 	ids := strings.NewReplacer("tokens/{id}", "tokens/"+token.ID, "webhooks/{id}", "webhooks/"+sub.ID, "owners/{id}", "owners/private-owner")
@@ -75,7 +76,7 @@ func TestLoginLinkWorksOnceAndResetsThePassword(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.setOwner("acme", "7", "it-admin")
-	link, first := must(s.in("acme").LoginLink(t.Context(), "7", "/")), s.browser()
+	link, first := testenv.Must(s.in("acme").LoginLink(t.Context(), "7", "/")), s.browser()
 	s.browser().send(http.MethodHead, link, nil)
 	first.get(link).expect(t, http.StatusOK, "Set a password")
 	s.browser().get(link).expect(t, http.StatusUnauthorized, "has been used")
@@ -89,7 +90,7 @@ func TestLoginLinkWorksOnceAndResetsThePassword(t *testing.T) {
 	second.post("/admin/account", "password", password+"2", "repeat", password+"2").expect(t, http.StatusUnprocessableEntity, "not your current password")
 
 	reset := s.browser()
-	reset.get(must(s.in("acme").LoginLink(t.Context(), "7", "/")))
+	reset.get(testenv.Must(s.in("acme").LoginLink(t.Context(), "7", "/")))
 	reset.post("/admin/account", "password", password+"2", "repeat", password+"2").expect(t, http.StatusOK, "Password set")
 	if first.signedIn() || second.signedIn() || !reset.signedIn() {
 		t.Error("a new password must end the other sessions, and only those")
@@ -116,7 +117,7 @@ func TestSessionsEndForGood(t *testing.T) {
 	s := newSite(t)
 	for id, end := range map[string]func(*browser){
 		"leaves": func(b *browser) {
-			site := must(url.Parse(s.url))
+			site := testenv.Must(url.Parse(s.url))
 			copied := b.client.Jar.Cookies(site)
 			b.post("/admin/sign-out")
 			b.client.Jar.SetCookies(site, copied)
@@ -126,8 +127,8 @@ func TestSessionsEndForGood(t *testing.T) {
 			s.setOwner("acme", "demoted", "admin")
 		},
 		"deactivated": func(*browser) {
-			must(s.in("acme").DeactivateOwner(t.Context(), "deactivated"))
-			must(s.in("acme").ActivateOwner(t.Context(), "deactivated"))
+			testenv.Must(s.in("acme").DeactivateOwner(t.Context(), "deactivated"))
+			testenv.Must(s.in("acme").ActivateOwner(t.Context(), "deactivated"))
 		},
 	} {
 		b := s.admin("acme", id)
@@ -158,7 +159,7 @@ func TestFormHeldBackCannotOutliveItsSession(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer res.Body.Close()
-	if role := must(s.in("acme").Owner(t.Context(), "7")).Role; role != "staff" {
+	if role := testenv.Must(s.in("acme").Owner(t.Context(), "7")).Role; role != "staff" {
 		t.Errorf("the owner is %s again", role)
 	}
 }

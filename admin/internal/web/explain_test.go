@@ -7,13 +7,14 @@ import (
 	"gatepost/internal/access"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
+	"gatepost/internal/testenv"
 )
 
 func TestExplainFormGivesTheVerdict(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	b := s.admin("acme", "7")
-	token := must(s.in("acme").MintToken(t.Context(), ops.TokenInput{Name: "Sync", OwnerID: "7", Abilities: []string{"scim"}}))
+	token := testenv.Must(s.in("acme").MintToken(t.Context(), ops.TokenInput{Name: "Sync", OwnerID: "7", Abilities: []string{"scim"}}))
 	routes := []access.Route{{Methods: []string{"GET"}, Path: "/scim/**", Ability: "scim"}}
 	if err := s.svc.Store.PublishRouteMap(t.Context(), "gateway", &store.RouteMap{Workspace: "acme", Routes: routes}); err != nil {
 		t.Fatal(err)

@@ -15,6 +15,7 @@ import (
 	"gatepost/internal/ids"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
+	"gatepost/internal/testenv"
 	"gatepost/internal/webhook"
 )
 
@@ -29,13 +30,13 @@ func TestMintShowsThePlaintextOnce(t *testing.T) {
 
 	sent, fields := maps.Clone(b.hidden), []string{"name", "Sync", "owner_id", "7", "abilities", "scim", "expires_at", ""}
 	token := plaintext.FindString(b.post(homePath, fields...).expect(t, http.StatusOK, "Token minted", "audit finding", "/scim/v2/Users").body)
-	if grant := must(s.svc.Store.Lookup(t.Context(), []access.Hash{access.HashToken(token)})).Grants[0]; grant == nil || !grant.Token.ExpiresAt.IsZero() {
+	if grant := testenv.Must(s.svc.Store.Lookup(t.Context(), []access.Hash{access.HashToken(token)})).Grants[0]; grant == nil || !grant.Token.ExpiresAt.IsZero() {
 		t.Fatalf("the banner's token is %+v", grant)
 	}
 	refreshed := b.get(homePath)
 	b.hidden = sent
 	resent := b.post(homePath, fields...).expect(t, http.StatusOK, "sent already")
-	if plaintext.MatchString(refreshed.body+resent.body) || must(s.in("acme").CountTokens(t.Context())) != 1 {
+	if plaintext.MatchString(refreshed.body+resent.body) || testenv.Must(s.in("acme").CountTokens(t.Context())) != 1 {
 		t.Error("the token was shown again, or another was minted")
 	}
 }
@@ -44,7 +45,7 @@ func TestShortFormGrantsOnlyReading(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.admin("acme", "7").post(settingsPath+"/tokens", "name", "Reports", "owner_id", "7", "abilities", "*").expect(t, http.StatusOK, "Token minted")
-	got := must(s.in("acme").Tokens(t.Context(), store.TokenQuery{})).Items[0].Abilities.String()
+	got := testenv.Must(s.in("acme").Tokens(t.Context(), store.TokenQuery{})).Items[0].Abilities.String()
 	if got != "hardware:read,software:read,users:read,audit:read,webhooks:read" {
 		t.Errorf("granted %s", got)
 	}
@@ -70,18 +71,18 @@ func TestUsersTextStaysText(t *testing.T) {
 	const markup, name = `"><img src=x onerror=alert(1)>`, `=1+1;@cmd"><img src=x onerror=alert(1)>`
 	s, ctx := newSite(t), t.Context()
 	b, acme, st := s.admin("acme", "7"), s.in("acme"), s.svc.Store
-	must(acme.SetOwner(ctx, ops.OwnerInput{ID: "7", Name: name}))
-	token := must(acme.MintToken(ctx, ops.TokenInput{Name: name, OwnerID: "7", Abilities: []string{"*"}}))
-	sub := must(acme.AddSubscription(ctx, ops.SubscriptionInput{Name: new(name), URL: new("https://example.com/"), Events: &[]string{"*"}}))
+	testenv.Must(acme.SetOwner(ctx, ops.OwnerInput{ID: "7", Name: name}))
+	token := testenv.Must(acme.MintToken(ctx, ops.TokenInput{Name: name, OwnerID: "7", Abilities: []string{"*"}}))
+	sub := testenv.Must(acme.AddSubscription(ctx, ops.SubscriptionInput{Name: new(name), URL: new("https://example.com/"), Events: &[]string{"*"}}))
 
 	// A relay's part: one attempt with a hostile response, and one entry set aside.
-	must(acme.TestSubscription(ctx, sub.ID))
-	x := store.Exchange{Relay: "r", Version: must(st.AllSubscriptions(ctx)).Version, Slots: 1, Bytes: 1, LogSize: 9}
+	testenv.Must(acme.SendSample(ctx, sub.ID, webhook.TestPing))
+	x := store.Exchange{Relay: "r", Version: testenv.Must(st.AllSubscriptions(ctx)).Version, Slots: 1, Bytes: 1, LogSize: 9}
 	attempt := &webhook.Attempt{At: time.Now(), Outcome: webhook.OutcomeBadStatus, Status: 500, Response: []byte("\xff\xfe</pre>" + markup)}
-	x.Settle = []store.Settlement{store.Attempted(must(st.Exchange(ctx, x)).Claims[0].Name, attempt, store.PaceSteady)}
-	must(st.Exchange(ctx, x))
-	must(st.Publish(ctx, webhook.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}))
-	must(st.HandOver(ctx, x.Version, store.Limits{}, []store.Routed{{Entry: must(st.ReadEvents(ctx, 1, time.Second))[0], Reason: markup}}))
+	x.Settle = []store.Settlement{store.Attempted(testenv.Must(st.Exchange(ctx, x)).Claims[0].Name, attempt, store.PaceSteady)}
+	testenv.Must(st.Exchange(ctx, x))
+	testenv.Must(st.Publish(ctx, webhook.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}))
+	testenv.Must(st.HandOver(ctx, x.Version, store.Limits{}, []store.Routed{{Entry: testenv.Must(st.ReadEvents(ctx, 1, time.Second))[0], Reason: markup}}))
 
 	b.get(subscriptionPath(sub.ID)).expect(t, http.StatusOK, "\uFFFD</pre>"+markup)
 	for _, path := range []string{
@@ -92,7 +93,7 @@ func TestUsersTextStaysText(t *testing.T) {
 			t.Errorf("%s has markup or broken text", path)
 		}
 	}
-	rows := must(csv.NewReader(strings.NewReader(b.get("/admin/audit/export?format=csv&action=token").body)).ReadAll())
+	rows := testenv.Must(csv.NewReader(strings.NewReader(b.get("/admin/audit/export?format=csv&action=token").body)).ReadAll())
 	if len(rows) != 2 || !strings.HasPrefix(rows[1][7], `'=1+1;'@cmd">`) {
 		t.Errorf("exported %q", rows)
 	}
@@ -121,7 +122,7 @@ func seedTokens(s *site, n int) {
 			id := ids.New(access.TokenIDPrefix)
 			batch[i] = access.Token{ID: id, Hash: access.HashToken(id), Workspace: "acme", Name: "Token " + id, OwnerID: "7", Abilities: []string{"scim"}}
 		}
-		must(0, s.svc.Store.AddTokens(s.tb.Context(), store.Actor{Name: "seed"}, batch...))
+		testenv.Must(0, s.svc.Store.AddTokens(s.tb.Context(), store.Actor{Name: "seed"}, batch...))
 	}
 }
 
@@ -150,7 +151,7 @@ func TestDeliverySettingsSurviveTheEditForm(t *testing.T) {
 	}
 	b.post(settingsPath+"/webhooks", fields("https://example.com/a", "headers", "Authorization: hunter2\r\n", "secret", "brought along")...).
 		expect(t, http.StatusOK, "Subscribed", "brought along")
-	path := subscriptionPath(must(s.in("acme").Subscriptions(t.Context(), store.Paging{})).Items[0].ID)
+	path := subscriptionPath(testenv.Must(s.in("acme").Subscriptions(t.Context(), store.Paging{})).Items[0].ID)
 	form := b.get(path+"/edit").expect(t, http.StatusOK, `value="5s,1m"`, `name="ordered" checked`, `value="10/s"`, `value="3d"`, `value="hardware.*" checked`)
 	page := b.post(path+"/edit", fields("https://example.com/b")...).expect(t, http.StatusOK, "After 5s, 1m", "in order, at most 10/s", "Authorization")
 	if strings.Contains(form.body+page.body+b.get("/admin/audit").body, "hunter2") {

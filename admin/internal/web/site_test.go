@@ -21,13 +21,6 @@ import (
 	"gatepost/internal/testenv"
 )
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // site is the pages on a store of their own.
 type site struct {
 	tb  testing.TB
@@ -36,9 +29,9 @@ type site struct {
 }
 
 func newSite(tb testing.TB) *site {
-	st := must(store.Open(store.Config{URL: testenv.QuickRedis(tb)}))
+	st := testenv.Must(store.Open(store.Config{URL: testenv.QuickRedis(tb)}))
 	tb.Cleanup(func() { _ = st.Close() })
-	svc := &ops.Service{Store: st, Profile: profile.Default(), Keys: must(secrets.ParseKeyring(secrets.NewKey()))}
+	svc := &ops.Service{Store: st, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))}
 	server := httptest.NewServer(New(Config{
 		Ops: svc, SignIn: &signin.Service{Store: st, Profile: svc.Profile}, Log: slog.New(slog.DiscardHandler), Workspace: "acme",
 		ClientAddr: func(*http.Request) netip.Addr { return netip.MustParseAddr("203.0.113.9") },
@@ -49,18 +42,18 @@ func newSite(tb testing.TB) *site {
 }
 
 func (s *site) in(workspace string) *ops.Scope {
-	return must(s.svc.In(workspace, store.Actor{Name: "test"}))
+	return testenv.Must(s.svc.In(workspace, store.Actor{Name: "test"}))
 }
 
 func (s *site) setOwner(workspace, id, role string) {
-	must(s.in(workspace).SetOwner(s.tb.Context(), ops.OwnerInput{ID: id, Name: "Owner " + id, Email: id + "@example.com", Role: role}))
+	testenv.Must(s.in(workspace).SetOwner(s.tb.Context(), ops.OwnerInput{ID: id, Name: "Owner " + id, Email: id + "@example.com", Role: role}))
 }
 
 // admin makes an admin and signs them in.
 func (s *site) admin(workspace, id string) *browser {
 	s.setOwner(workspace, id, "admin")
 	b := s.browser()
-	b.get(must(s.in(workspace).LoginLink(s.tb.Context(), id, "/")))
+	b.get(testenv.Must(s.in(workspace).LoginLink(s.tb.Context(), id, "/")))
 	return b
 }
 
@@ -72,7 +65,7 @@ type browser struct {
 }
 
 func (s *site) browser() *browser {
-	return &browser{site: s, client: &http.Client{Jar: must(cookiejar.New(nil))}, hidden: url.Values{}}
+	return &browser{site: s, client: &http.Client{Jar: testenv.Must(cookiejar.New(nil))}, hidden: url.Values{}}
 }
 
 type reply struct {
@@ -96,7 +89,7 @@ func (b *browser) post(path string, fields ...string) reply {
 }
 
 func (b *browser) send(method, path string, values url.Values, header ...string) reply {
-	req := must(http.NewRequest(method, b.site.url+path, strings.NewReader(values.Encode())))
+	req := testenv.Must(http.NewRequest(method, b.site.url+path, strings.NewReader(values.Encode())))
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	for i := 0; i < len(header); i += 2 {
 		req.Header.Set(header[i], header[i+1])
@@ -106,7 +99,7 @@ func (b *browser) send(method, path string, values url.Values, header ...string)
 		b.site.tb.Fatal(err)
 	}
 	defer res.Body.Close()
-	body := string(must(io.ReadAll(res.Body)))
+	body := string(testenv.Must(io.ReadAll(res.Body)))
 	for _, match := range hiddenField.FindAllStringSubmatch(body, -1) {
 		b.hidden.Set(match[1], match[2])
 	}

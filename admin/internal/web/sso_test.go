@@ -20,6 +20,7 @@ import (
 	"gatepost/internal/ops"
 	"gatepost/internal/signin"
 	"gatepost/internal/store"
+	"gatepost/internal/testenv"
 )
 
 // idUser is a user whose ID token has these claims in place of the usual ones.
@@ -33,7 +34,7 @@ func (u idUser) Userinfo([]string) ([]byte, error) { return []byte(u.userinfo), 
 
 func (u idUser) Claims(_ []string, usual *mockoidc.IDTokenClaims) (jwt.Claims, error) {
 	all := jwt.MapClaims{"email": "kim@example.com", "email_verified": true}
-	err := json.Unmarshal(must(json.Marshal(usual)), &all)
+	err := json.Unmarshal(testenv.Must(json.Marshal(usual)), &all)
 	maps.Copy(all, u.claims)
 	return all, err
 }
@@ -48,14 +49,14 @@ type ssoSite struct {
 }
 
 func newSSOSite(t *testing.T) *ssoSite {
-	s := &ssoSite{site: newSite(t), idp: must(mockoidc.NewServer(nil))}
-	if err := s.idp.Start(must(net.Listen("tcp", "127.0.0.1:0")), nil); err != nil {
+	s := &ssoSite{site: newSite(t), idp: testenv.Must(mockoidc.NewServer(nil))}
+	if err := s.idp.Start(testenv.Must(net.Listen("tcp", "127.0.0.1:0")), nil); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = s.idp.Server.Close() })
 	server := httptest.NewUnstartedServer(nil)
 	s.url = "http://" + server.Listener.Addr().String()
-	s.signIn = &signin.Service{Store: s.svc.Store, Profile: s.svc.Profile, Provider: must(signin.NewProvider(signin.ProviderConfig{
+	s.signIn = &signin.Service{Store: s.svc.Store, Profile: s.svc.Profile, Provider: testenv.Must(signin.NewProvider(signin.ProviderConfig{
 		Issuer: s.idp.Issuer(), ClientID: s.idp.ClientID, ClientSecret: s.idp.ClientSecret, PublicURL: s.url, Workspaces: []string{"acme"},
 	}))}
 	server.Config.Handler = New(Config{
@@ -87,7 +88,7 @@ func (b *browser) redirectOf(from string) *url.URL {
 		panic(err)
 	}
 	defer res.Body.Close()
-	return must(res.Location())
+	return testenv.Must(res.Location())
 }
 
 func TestSSOAdmitsOnlyAVerifiedAdmin(t *testing.T) {
@@ -96,8 +97,8 @@ func TestSSOAdmitsOnlyAVerifiedAdmin(t *testing.T) {
 	s.setOwner("acme", "gone", "admin")
 	s.setOwner("acme", "twin", "admin")
 	s.setOwner("other", "stranger", "admin")
-	must(s.in("acme").DeactivateOwner(t.Context(), "gone"))
-	must(s.in("acme").SetOwner(t.Context(), ops.OwnerInput{ID: "twin2", Name: "Twin", Email: "Twin@example.com", Role: "employee"}))
+	testenv.Must(s.in("acme").DeactivateOwner(t.Context(), "gone"))
+	testenv.Must(s.in("acme").SetOwner(t.Context(), ops.OwnerInput{ID: "twin2", Name: "Twin", Email: "Twin@example.com", Role: "employee"}))
 	type c = jwt.MapClaims
 	both := []string{s.idp.ClientID, "other"}
 	for name, tc := range map[string]struct {
@@ -138,7 +139,7 @@ func TestSSOAdmitsOnlyAVerifiedAdmin(t *testing.T) {
 			}
 		})
 	}
-	if n := len(must(s.in("acme").Audit(t.Context(), store.AuditQuery{Action: string(store.OwnerSignedIn)})).Items); n != 5 {
+	if n := len(testenv.Must(s.in("acme").Audit(t.Context(), store.AuditQuery{Action: string(store.OwnerSignedIn)})).Items); n != 5 {
 		t.Errorf("%d sign-ins were audited, want 5", n)
 	}
 	b := s.browser()
@@ -157,7 +158,7 @@ func TestSSOStateWorksOnceInItsOwnBrowser(t *testing.T) {
 		s.idp.QueueUser(idUser{})
 		return b.redirectOf(atProvider.String())
 	}
-	home := must(url.Parse(s.url))
+	home := testenv.Must(url.Parse(s.url))
 	back, cookies := answer(), b.client.Jar.Cookies(home)
 
 	other.get(back.RequestURI())
