@@ -1,0 +1,141 @@
+package guard
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"gatepost/internal/access"
+	"gatepost/internal/store"
+)
+
+// Check decides a request against a route map. A route that is not in the map
+// needs the ability "*". A refusal is to be handed to a Refuser.
+func (g *Guard) Check(req Request, routes *access.RouteMap) Decision {
+	return g.Judge(&req, &Policy{Routes: routes})
+}
+
+// CheckPath refuses a path that two servers could read differently. A service
+// with a router of its own calls it before routing.
+func CheckPath(req Request) (refusal Decision, ambiguous bool) {
+	if err := access.CheckPath(req.URL); err != nil {
+		return Decision{Outcome: access.AmbiguousPath, detail: err.Error()}, true
+	}
+	return Decision{}, false
+}
+
+// Authorize decides a request that needs a token with the given ability. It is
+// the part of Check that a service with a router of its own needs.
+func (g *Guard) Authorize(req Request, ability string) Decision {
+	if override := access.MethodOverride(req.Header, req.URL.RawQuery); override != "" {
+		return Decision{Outcome: access.OverriddenMethod, detail: override}
+	}
+	var token string
+	switch values := req.Header["Authorization"]; {
+	case len(values) > 1:
+		return Decision{Outcome: access.RepeatedAuthorization}
+	case len(values) == 1:
+		token = access.BearerToken(values[0])
+	}
+	switch {
+	case token == "":
+		return Decision{Outcome: access.MissingToken}
+	case req.EarlyData:
+		return Decision{Outcome: access.EarlyData}
+	}
+	attempt := access.Attempt{Workspace: req.Workspace, Client: req.Client, Ability: ability, Roles: req.Roles, At: time.Now()}
+	decision := g.identify(&req, token, attempt)
+	decision.Ability, decision.began = ability, attempt.At
+	if decision.Outcome == access.MissingRole {
+		decision.detail = "it takes one of " + strings.Join(req.Roles, ", ")
+	}
+	if decision.TokenID != "" && !req.Again {
+		g.account(&req, &decision, attempt)
+	}
+	return decision
+}
+
+// identify finds a token by its hash, or one of Sanctum's form by that of its
+// secret first. How many reads a refusal takes thus depends on the form alone.
+func (g *Guard) identify(req *Request, token string, attempt access.Attempt) Decision {
+	id, secret, ok := access.SplitSanctum(token)
+	if !ok {
+		return g.authenticate(req.Context, access.HashToken(token), attempt, req.OwnWorkspace)
+	}
+	bySecret := attempt
+	bySecret.SanctumID = id
+	first := g.authenticate(req.Context, access.HashToken(secret), bySecret, req.OwnWorkspace)
+	if !first.Outcome.Concealed() {
+		return first
+	}
+	ctx, cancel := context.WithDeadlineCause(req.Context, attempt.At.Add(readTimeout), errTimeout)
+	defer cancel()
+	if whole := g.authenticate(ctx, access.HashToken(token), attempt, req.OwnWorkspace); whole.Outcome != access.UnknownToken {
+		return whole
+	}
+	return first
+}
+
+// account applies a known token's rate limit, and records its use or refusal.
+func (g *Guard) account(req *Request, d *Decision, attempt access.Attempt) {
+	if d.Outcome == access.Admitted && !d.Identity.Token.RateLimit.IsZero() {
+		g.limit(req.Context, d, attempt.At)
+	}
+	if d.Identity != nil {
+		g.uses.touch(d.record.use, attempt, d.Outcome == access.Admitted)
+	}
+	if d.Outcome != access.Admitted && d.Err == nil {
+		g.history.note(req, d)
+	}
+}
+
+// authenticate never gives a concealed refusal from memory. Each costs exactly
+// one read, so a real token is refused no faster than an unknown one.
+func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt access.Attempt, ownWorkspace bool) Decision {
+	cached, leaseAge := g.cache.get(hash, attempt.At)
+	if cached != nil {
+		if decision := g.decide(cached, attempt, ownWorkspace); !decision.Outcome.Concealed() {
+			if leaseAge > renewAfter {
+				g.reader.requestRenewal()
+			}
+			decision.Source = FromCache
+			return decision
+		}
+	}
+	if leaseAge >= store.Lease {
+		if decision, ok := g.decideStale(hash, attempt, ownWorkspace); ok {
+			return decision
+		}
+	}
+	fresh, err := g.reader.read(ctx, hash)
+	if err == nil {
+		decision := g.decide(fresh, attempt, ownWorkspace)
+		decision.Source = FromStore
+		return decision
+	}
+	outcome := failureOutcome(ctx, err)
+	if outcome == access.StoreUnavailable {
+		if decision, ok := g.decideStale(hash, attempt, ownWorkspace); ok {
+			return decision
+		}
+	}
+	return Decision{Outcome: outcome, Err: err, Source: FromStore}
+}
+
+// decide takes a nil record for an unknown token.
+func (g *Guard) decide(rec *record, attempt access.Attempt, ownWorkspace bool) Decision {
+	if ownWorkspace {
+		if rec == nil {
+			return Decision{Outcome: access.UnknownToken}
+		}
+		attempt.Workspace = rec.identity.Token.Workspace
+	}
+	if rec == nil {
+		return Decision{Outcome: access.Decide(nil, attempt)}
+	}
+	decision := Decision{Outcome: access.Decide(rec.identity.Grant, attempt), TokenID: rec.identity.Token.ID}
+	if !decision.Outcome.Concealed() {
+		decision.Identity, decision.record = &rec.identity, rec
+	}
+	return decision
+}
