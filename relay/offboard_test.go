@@ -113,15 +113,15 @@ func TestRepeatOfALeaverEventDeactivatesNobody(t *testing.T) {
 	r, ctx := newRig(t, nil), t.Context()
 	r.cfg.Offboard = true
 	r.subscribe("*")
-	must(r.ops.SetOwner(ctx, ops.OwnerInput{ID: "87", Name: "Leaver", Email: "leaver@example.com", Role: "employee"}))
+	testenv.Must(r.ops.SetOwner(ctx, ops.OwnerInput{ID: "87", Name: "Leaver", Email: "leaver@example.com", Role: "employee"}))
 	r.start()
 	event := webhook.Published{Event: offboardEvent, Data: `{"user_id":87}`, ID: "e1"}
 	r.publish(event)
 	r.next()
-	must(r.ops.ActivateOwner(ctx, "87"))
+	testenv.Must(r.ops.ActivateOwner(ctx, "87"))
 	r.publish(event)
 	r.publish(webhook.Published{Event: "after"})
-	if r.next(); !must(r.ops.Owner(ctx, "87")).Active {
+	if r.next(); !testenv.Must(r.ops.Owner(ctx, "87")).Active {
 		t.Error("the repeat deactivated the owner again")
 	}
 }

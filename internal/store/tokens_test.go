@@ -184,12 +184,12 @@ func TestErrorsHoldNoSecret(t *testing.T) {
 
 func TestImportSaysWhenARowDiffersFromWhatIsStored(t *testing.T) {
 	s, ctx := open(t), t.Context()
-	must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
+	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
 	same := TokenImport{Token: newToken("a", "87")}
 	check(s.AddTokens(ctx, tester, same.Token))
 	stricter := same
 	stricter.ExpiresAt = time.Now()
-	if fates := must(s.PlanTokenImport(ctx, []TokenImport{same, stricter})); !slices.Equal(fates, []Fate{FateUnchanged, FateDiffers}) {
+	if fates := testenv.Must(s.PlanTokenImport(ctx, []TokenImport{same, stricter})); !slices.Equal(fates, []Fate{FateUnchanged, FateDiffers}) {
 		t.Errorf("got %v", fates)
 	}
 }
