@@ -40,8 +40,7 @@ func benchRelayRate(s *session, opts options) {
 		workspaces[i] = "w" + strconv.Itoa(i)
 		subscribe(s, many.ops, workspaces[i], r.url, 10)
 	}
-	single.Relay()
-	idleRelay := many.Relay()
+	singleRelay, manyRelay := single.Relay(), many.Relay()
 
 	var bare, one, fanned series
 	alternate(opts.rounds,
@@ -53,15 +52,21 @@ func benchRelayRate(s *session, opts options) {
 		}),
 		r.rate(s, &fanned, deliveriesPerRound, func() { publish(s, many.redis.Client(), deliveriesPerRound/10, workspaces...) }),
 	)
+	cost := func(in *installation, relay *stack.Service) {
+		all := time.Duration((opts.rounds + 1) * deliveriesPerRound)
+		figure("processor time a delivery: relay %v, Redis %v", s.cpuTime(relay.Process)/all, s.cpuTime(in.redis.Process)/all)
+	}
 	heading("Relay: one subscription, against a bare Go loop posting the same signed bodies")
 	target(one.over(bare).median() >= 0.6, "at least 0.6", "%.0f/s against %.0f/s: %v", one.median(), bare.median(), one.over(bare))
+	cost(single, singleRelay)
 	heading("Relay: 1,000 subscriptions, each event matching 10")
 	target(fanned.over(bare).median() >= 0.5, "at least 0.5", "%.0f/s: %v", fanned.median(), fanned.over(bare))
-	measureIdle(s, many.redis, idleRelay.Process)
+	cost(many, manyRelay)
+	measureIdle(s, many.redis, manyRelay.Process, opts.rounds)
 }
 
-func measureIdle(s *session, redis *testenv.RedisServer, relay *testenv.Process) {
-	const length = 10 * time.Second
+func measureIdle(s *session, redis *testenv.RedisServer, relay *testenv.Process, rounds int) {
+	length := time.Duration(rounds) * time.Second
 	time.Sleep(2 * time.Second) // for the last attempts to be logged
 	cpu, commands := s.cpuTime(relay), s.redisInfo(redis, "total_commands_processed")
 	time.Sleep(length)

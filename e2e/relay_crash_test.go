@@ -83,11 +83,22 @@ func newWave(w *world, workspace string) *wave {
 // publishAndKill kills the relay as soon as it has sent more than answered.
 func (v *wave) publishAndKill(relay *stack.Service, events, answered int) {
 	v.receiver.HoldAfter(answered)
+	// Beside the publishing, which on a busy machine could outlast an attempt.
+	killed := make(chan struct{})
+	go func() {
+		defer close(killed)
+		for v.receiver.Count() <= answered && v.t.Context().Err() == nil {
+			time.Sleep(time.Millisecond)
+		}
+		arrived := v.receiver.Deliveries()
+		v.unanswered = arrived[min(answered, len(arrived)):]
+		relay.Kill()
+		v.killedAt = time.Now()
+		v.receiver.Release()
+	}()
 	v.publishNumbered(events, "workspace", v.workspace)
-	v.unanswered = v.receiver.Await(answered + 1)[answered:]
-	relay.Kill()
-	v.killedAt = time.Now()
-	v.receiver.Release()
+	v.receiver.Await(answered + 1)
+	<-killed
 }
 
 // awaitTakeOvers waits for the work of the relays killed before the cutoff.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -38,7 +37,7 @@ type dispatcher struct {
 
 	woken    chan struct{}
 	results  chan store.Settlement
-	attempts sync.WaitGroup
+	attempts *workers
 	contact  atomic.Pointer[contact]
 
 	// held has the size of each claim that the store does not know to be settled.
@@ -51,6 +50,7 @@ func newDispatcher(name string, st *store.Store, c *catalog, s *sender, logSize 
 	return &dispatcher{
 		name: name, store: st, catalog: c, sender: s, logSize: logSize, log: log,
 		woken: make(chan struct{}, 1), results: make(chan store.Settlement, maxInFlight), held: map[string]int{},
+		attempts: newWorkers(),
 	}
 }
 
@@ -94,7 +94,7 @@ func (d *dispatcher) run(ctx context.Context) error {
 
 // drain settles every claim and leaves.
 func (d *dispatcher) drain(ctx context.Context) error {
-	defer d.attempts.Wait()
+	defer d.attempts.stop()
 	defer d.contact.Store(nil)
 	ctx, cancel := context.WithTimeout(ctx, drainTimeout)
 	defer cancel()
@@ -201,7 +201,7 @@ func (d *dispatcher) start(ctx context.Context, t *target, c store.Claim) {
 		d.finished = append(d.finished, store.Unsent(c.Name))
 		return
 	}
-	d.attempts.Go(func() { d.results <- d.sender.send(ctx, t, c) })
+	d.attempts.run(func() { d.results <- d.sender.send(ctx, t, c) })
 }
 
 // releaseUnseen puts back claims from an exchange whose reply was lost.

@@ -195,8 +195,9 @@ func TestWebhookLifecycle(t *testing.T) {
 	s.env["GATEPOST_ALLOW_CIDR"] = "::1, 127.0.0.1"
 	ctx, stop := context.WithCancel(t.Context())
 	exit, addr := make(chan int, 1), testenv.FreeAddr(t)
+	other := *s // its standard input is not the next command's
 	go func() {
-		code, _, _ := s.run(ctx, "relay --listen "+addr)
+		code, _, _ := other.run(ctx, "relay --listen "+addr)
 		exit <- code
 	}()
 	s.stdin = `{"a": "<b>"}` + "\n"

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"gatepost/internal/field"
+	"gatepost/internal/heap"
 	"gatepost/internal/httpserve"
 	"gatepost/relay"
 )
@@ -49,6 +50,7 @@ func (a *app) runRelay(ctx context.Context, service *serviceFlags, config relay.
 	config.RedisURL, config.Prefix, config.SecretKey = a.redis.URL, a.redis.Prefix, a.secretKey
 	config.AllowCIDRs, config.AllowHTTP = policy.AllowCIDRs, policy.AllowHTTP
 	config.Profile = a.profilePath
+	heap.RaiseFloor()
 	r, err := relay.New(config)
 	if err != nil {
 		return err

@@ -35,9 +35,9 @@ const (
 
 // Settlement ends a claim.
 type Settlement struct {
-	claim, verdict, attempt string
-	pace                    Pace
-	response                []byte
+	claim, verdict    string
+	pace              Pace
+	attempt, response []byte
 }
 
 // Attempted settles a claim by logging an attempt. A delivery that failed is
@@ -101,7 +101,7 @@ func (s *Store) Exchange(ctx context.Context, x Exchange) (Exchanged, error) {
 	}
 	for i := range x.Settle {
 		done := &x.Settle[i]
-		args = append(args, claimedFor(done.claim), &done.verdict, (*string)(&done.pace), &done.attempt, done.response)
+		args = append(args, claimedFor(done.claim), &done.verdict, (*string)(&done.pace), done.attempt, done.response)
 	}
 	reply, err := s.run(ctx, exchangeScript, args)
 	if err != nil {
