@@ -41,9 +41,10 @@ type dispatcher struct {
 	contact  atomic.Pointer[contact]
 
 	// held has the size of each claim that the store does not know to be settled.
-	held      map[string]int
-	heldBytes int
-	finished  []store.Settlement
+	held        map[string]int
+	heldBytes   int
+	lastClaimed int
+	finished    []store.Settlement
 }
 
 func newDispatcher(name string, st *store.Store, c *catalog, s *sender, logSize int64, log *slog.Logger) *dispatcher {
@@ -86,6 +87,7 @@ func (d *dispatcher) run(ctx context.Context) error {
 		pause, err := d.pass(work, true)
 		if err == nil {
 			d.wait(ctx, pause)
+			d.gather()
 		}
 		return 0, err
 	})
@@ -131,6 +133,26 @@ func (d *dispatcher) wait(ctx context.Context, limit time.Duration) {
 	}
 }
 
+// gather gives a busy relay a moment to finish half of its attempts, because an
+// exchange has a fixed cost of several deliveries. A relay that just claimed
+// little is not busy, however many receivers hang, and does not wait.
+func (d *dispatcher) gather() {
+	const busy, patience = 16, time.Millisecond
+	if len(d.finished)+len(d.results) == 0 || d.lastClaimed < busy/2 || len(d.held) < busy {
+		return
+	}
+	timer := time.NewTimer(patience)
+	defer timer.Stop()
+	for len(d.finished) < min(len(d.held)/2, store.MaxExchange) {
+		select {
+		case result := <-d.results:
+			d.finished = append(d.finished, result)
+		case <-timer.C:
+			return
+		}
+	}
+}
+
 // pass makes one exchange, and returns how long the next can wait.
 func (d *dispatcher) pass(ctx context.Context, claim bool) (time.Duration, error) {
 	snapshot := d.catalog.current.Load()
@@ -142,6 +164,7 @@ func (d *dispatcher) pass(ctx context.Context, claim bool) (time.Duration, error
 	}
 	d.noteContact()
 	d.forget(len(request.Settle), snapshot)
+	d.lastClaimed = len(reply.Claims)
 	for _, c := range reply.Claims {
 		d.start(ctx, snapshot.byID[c.Delivery.SubscriptionID], c)
 	}

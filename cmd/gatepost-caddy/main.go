@@ -9,8 +9,10 @@ import (
 	_ "github.com/caddyserver/caddy/v2/modules/standard"
 
 	_ "gatepost/caddymodule"
+	"gatepost/internal/heap"
 )
 
 func main() {
+	heap.RaiseFloor()
 	caddycmd.Main()
 }

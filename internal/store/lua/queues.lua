@@ -11,6 +11,8 @@
 -- Each script's first write is one that takes no memory. Redis then lets the
 -- rest run even at maxmemory, so a full Redis can still be drained.
 local prefix = KEYS[1]
+-- Locals are much quicker to reach than a script's guarded globals.
+local ARGV, redis, math, tonumber, unpack = ARGV, redis, math, tonumber, unpack
 
 local FIRST_WINDOW, MAX_WINDOW = 8, 64
 -- A log of large attempts keeps fewer, going by their moving average size.
@@ -28,7 +30,8 @@ local function argument()
 end
 
 -- Lua would write a large number with an exponent.
-local function integer(n) return string.format('%d', n) end
+local format = string.format
+local function integer(n) return format('%d', n) end
 
 local nowText = integer(now)
 
@@ -51,10 +54,12 @@ local function state(id)
       total = count(f[7]), failed = count(f[8]), failingSince = count(f[9]), logAverage = count(f[10]),
       slots = f[11] and tonumber(f[11]) or MAX_WINDOW, ordered = f[12] == '1', spacing = count(f[13]), nextAt = count(f[14]),
       taken = count(f[15]), kept = count(f[16]), keptBytes = count(f[17]),
+      wasBusy = false, wasFailing = false, was = false, last = false, served = false, -- so that the table need not grow
     }
     local s = states[id]
     if s then
       s.wasBusy, s.wasFailing = waiting(s) > 0, s.failingSince > 0
+      s.was = { s.queued, s.due, s.flying, s.bytes, s.taken, s.window, s.total, s.failed, s.failingSince, s.kept, s.keptBytes }
       loaded[#loaded + 1] = s
     end
   end
@@ -98,7 +103,7 @@ local function withAttempts(delivery, change)
 end
 
 local function forgetFailure(s, delivery)
-  s.kept, s.keptBytes, s.keptChanged = s.kept - 1, s.keptBytes - #delivery - FAILED_OVERHEAD, true
+  s.kept, s.keptBytes = s.kept - 1, s.keptBytes - #delivery - FAILED_OVERHEAD
 end
 
 -- keepFailure keeps a delivery for recovery, at the cost of the oldest if need be.
@@ -106,7 +111,7 @@ local function keepFailure(s, delivery)
   local key = prefix .. 'failed:' .. s.id
   delivery = withAttempts(delivery, function() return 0 end)
   if redis.call('ZADD', key, nowText, delivery) == 1 then
-    s.kept, s.keptBytes, s.keptChanged = s.kept + 1, s.keptBytes + #delivery + FAILED_OVERHEAD, true
+    s.kept, s.keptBytes = s.kept + 1, s.keptBytes + #delivery + FAILED_OVERHEAD
   end
   while s.keptBytes > FAILED_BYTES do
     local oldest = redis.call('ZPOPMIN', key)[1]
@@ -116,7 +121,8 @@ end
 
 -- logAttempt adds to the log and the totals. The caller sets s.last.
 local function logAttempt(s, succeeded, attempt, delivery, response)
-  redis.call('XADD', prefix .. 'log:' .. s.id, '*', 'attempt', attempt, 'delivery', delivery, 'response', response)
+  s.logKey = s.logKey or prefix .. 'log:' .. s.id
+  redis.call('XADD', s.logKey, '*', 'attempt', attempt, 'delivery', delivery, 'response', response)
   s.total = s.total + 1
   s.logAverage = s.logAverage + (#attempt + #delivery + #response - s.logAverage) / 256
   if succeeded then
@@ -131,33 +137,25 @@ local function setMembership(set, s, was, is)
   if was ~= is then redis.call(is and 'SADD' or 'SREM', prefix .. set, s.id) end
 end
 
+-- The counters as they are stored and as they are called here, in the order of s.was.
+local STORED = { 'queued', 'due', 'flying', 'bytes', 'taken', 'window', 'total', 'failed', 'failing_since', 'kept', 'kept_bytes' }
+local CALLED = { 'queued', 'due', 'flying', 'bytes', 'taken', 'window', 'total', 'failed', 'failingSince', 'kept', 'keptBytes' }
+
+-- save writes only what has changed: with many subscriptions, formatting and
+-- passing numbers is most of a script's time.
 local function save(s, logSize)
-  local fields = {}
-  local function set(name, value)
-    fields[#fields + 1] = name
-    fields[#fields + 1] = value
+  local fields = s.last and { 'last', s.last, 'last_at', nowText, 'log_average', integer(s.logAverage) } or {}
+  local n, was = #fields, s.was
+  for i = 1, #STORED do
+    local value = s[CALLED[i]]
+    if value ~= was[i] then fields[n + 1], fields[n + 2], n = STORED[i], integer(value), n + 2 end
   end
-  set('queued', integer(s.queued))
-  set('due', integer(s.due))
-  set('flying', integer(s.flying))
-  set('bytes', integer(s.bytes))
-  if s.served then set('taken', integer(s.taken)) end
-  if s.spacing > 0 then set('next_at', string.format('%.3f', s.nextAt)) end
-  if s.keptChanged then
-    set('kept', integer(s.kept))
-    set('kept_bytes', integer(s.keptBytes))
-  end
+  if s.spacing > 0 then fields[n + 1], fields[n + 2], n = 'next_at', string.format('%.3f', s.nextAt), n + 2 end
+  if n > 0 then redis.call('HSET', prefix .. 'state:' .. s.id, unpack(fields)) end
   if s.last then
-    set('window', integer(s.window))
-    set('total', integer(s.total))
-    set('failed', integer(s.failed))
-    set('failing_since', integer(s.failingSince))
-    set('log_average', integer(s.logAverage))
-    set('last', s.last)
-    set('last_at', nowText)
-    redis.call('XTRIM', prefix .. 'log:' .. s.id, 'MAXLEN', integer(math.min(tonumber(logSize), LOG_BYTES / (s.logAverage + 1))))
+    local keep = math.min(tonumber(logSize), LOG_BYTES / (s.logAverage + 1))
+    if s.total > keep then redis.call('XTRIM', s.logKey, 'MAXLEN', integer(keep)) end
   end
-  redis.call('HSET', prefix .. 'state:' .. s.id, unpack(fields))
   setMembership('busy', s, s.wasBusy, waiting(s) > 0)
   setMembership('failing', s, s.wasFailing, s.failingSince > 0)
 
@@ -177,8 +175,8 @@ end
 
 -- isCurrent reports whether the relay has the latest subscriptions, and reads
 -- this store's format.
-local function isCurrent(version, format)
+local function isCurrent(version, knownFormat)
   local stored = redis.call('MGET', prefix .. 'subscriptions-version', prefix .. 'format')
-  return (stored[1] or '') == version and (stored[2] or format) == format
+  return (stored[1] or '') == version and (stored[2] or knownFormat) == knownFormat
 end
 
