@@ -25,6 +25,7 @@ type gateways struct {
 }
 
 func benchGateway(s *session, opts options) {
+	opts.rounds *= 4
 	g := &gateways{session: s, options: opts, redis: s.redis(), upstream: s.serve("upstream")}
 	g.stack = stack.New(s, g.redis.URL())
 	empty := s.redisInfo(g.redis, "used_memory")

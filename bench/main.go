@@ -36,8 +36,8 @@ func main() {
 		os.Exit(1)
 	}
 	var opts options
-	flag.IntVar(&opts.rounds, "rounds", 9, "how often the contenders alternate")
-	flag.DurationVar(&opts.round, "round", time.Second, "how long a gateway is loaded in each round")
+	flag.IntVar(&opts.rounds, "rounds", 7, "how often the contenders alternate; gateways, whose rounds are short, do so four times as often")
+	flag.DurationVar(&opts.round, "round", 500*time.Millisecond, "how long a gateway is loaded in each round")
 	flag.IntVar(&opts.stored, "stored", 1_000_000, "how many tokens are stored; a tenth of them rotate")
 	only := flag.String("only", "", "run the parts that match: handler, gateway, relay-rate, relay-latency, relay-backlog")
 	flag.Parse()
@@ -46,7 +46,7 @@ func main() {
 		flag.Usage()
 		os.Exit(2)
 	}
-	fmt.Printf("%s\nMedians of %d alternating rounds; a ratio is the median of each round's ratio.\n", machine(), opts.rounds)
+	fmt.Printf("%s\nMedians of %d alternating rounds (gateways: four times as many); a ratio is the median of each round's ratio.\n", machine(), opts.rounds)
 	ok := true
 	for _, part := range parts {
 		if chosen.MatchString(part.name) {
