@@ -19,12 +19,31 @@ const minRecordLife = 5 * time.Minute
 
 // record is a token as one read saw it. It holds no verdict.
 type record struct {
-	identity   Identity
+	// whole is nil if the token is packed.
+	whole      *Identity
+	packed     packedGrant
 	generation string
 	staleAt    time.Time
 	use        *lastUse // handed on to the record that replaces this one
 	// fullUntil is when a token that was found over its rate limit has room again.
 	fullUntil atomic.Pointer[time.Time]
+}
+
+func (r *record) identity() *Identity {
+	if r.whole != nil {
+		return r.whole
+	}
+	return r.packed.unpack()
+}
+
+// hold stores the grant in the record, packed if that is asked for and possible.
+func (r *record) hold(grant *access.Grant, packed bool) {
+	if packed {
+		r.packed, packed = pack(grant)
+	}
+	if !packed {
+		r.whole, r.packed = new(newIdentity(grant)), packedGrant{}
+	}
 }
 
 // lease says that the store still had a generation at some time after sentAt.
@@ -85,7 +104,8 @@ func (c *cache) put(hash access.Hash, grant *access.Grant, read lease) *record {
 	var rec *record
 	if grant != nil {
 		life := minRecordLife + rand.N(minRecordLife) //nolint:gosec // jitter, not a secret
-		rec = &record{identity: newIdentity(grant), generation: read.generation, staleAt: read.sentAt.Add(life)}
+		rec = &record{generation: read.generation, staleAt: read.sentAt.Add(life)}
+		rec.hold(grant, c.records.EstimatedSize() > packAbove)
 		if cached {
 			rec.use = old.Value.use
 		} else {

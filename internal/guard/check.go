@@ -124,18 +124,19 @@ func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt acce
 
 // decide takes a nil record for an unknown token.
 func (g *Guard) decide(rec *record, attempt access.Attempt, ownWorkspace bool) Decision {
-	if ownWorkspace {
-		if rec == nil {
-			return Decision{Outcome: access.UnknownToken}
-		}
-		attempt.Workspace = rec.identity.Token.Workspace
-	}
-	if rec == nil {
+	switch {
+	case rec == nil && ownWorkspace:
+		return Decision{Outcome: access.UnknownToken}
+	case rec == nil:
 		return Decision{Outcome: access.Decide(nil, attempt)}
 	}
-	decision := Decision{Outcome: access.Decide(rec.identity.Grant, attempt), TokenID: rec.identity.Token.ID}
+	id := rec.identity()
+	if ownWorkspace {
+		attempt.Workspace = id.Token.Workspace
+	}
+	decision := Decision{Outcome: access.Decide(id.Grant, attempt), TokenID: id.Token.ID}
 	if !decision.Outcome.Concealed() {
-		decision.Identity, decision.record = &rec.identity, rec
+		decision.Identity, decision.record = id, rec
 	}
 	return decision
 }

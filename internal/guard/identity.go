@@ -20,9 +20,11 @@ type Identity struct {
 	values [len(identitySuffixes)]string
 }
 
-func newIdentity(g *access.Grant) Identity {
+func newIdentity(g *access.Grant) Identity { return identityOf(g, g.Token.Abilities.String()) }
+
+func identityOf(g *access.Grant, abilities string) Identity {
 	return Identity{Grant: g, values: [...]string{
-		g.Owner.ID, g.Owner.Role, g.Owner.Email, g.Token.ID, g.Token.Abilities.String(), g.Token.Workspace,
+		g.Owner.ID, g.Owner.Role, g.Owner.Email, g.Token.ID, abilities, g.Token.Workspace,
 	}}
 }
 

@@ -24,7 +24,7 @@ func (g *Guard) limit(ctx context.Context, d *Decision, now time.Time) {
 	// The look-up may have used some of the time within which a request is answered.
 	bounded, cancel := context.WithDeadline(ctx, now.Add(readTimeout))
 	defer cancel()
-	switch wait, err := g.store.Spend(bounded, g.counterPrefix+d.TokenID, rec.identity.Token.RateLimit); {
+	switch wait, err := g.store.Spend(bounded, g.counterPrefix+d.TokenID, d.Identity.Token.RateLimit); {
 	case err != nil:
 		d.Outcome, d.Err = failureOutcome(ctx, err), err
 	case wait > 0:

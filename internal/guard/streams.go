@@ -103,7 +103,8 @@ func (s *Streams) refresh(ctx context.Context, open []*stream) error {
 		if rec := st.record; rec.generation == held.generation && held.generation != "" {
 			st.confirmed = held.sentAt
 		} else {
-			outdated[rec.identity.Token.Hash] = append(outdated[rec.identity.Token.Hash], st)
+			hash := rec.identity().Token.Hash
+			outdated[hash] = append(outdated[hash], st)
 		}
 	}
 	for hashes := range slices.Chunk(slices.Collect(maps.Keys(outdated)), maxBatch) {
@@ -125,7 +126,7 @@ func (st *stream) verdict(now time.Time) access.Outcome {
 	if st.record == nil {
 		return access.UnknownToken
 	}
-	switch grant := st.record.identity.Grant; {
+	switch grant := st.record.identity().Grant; {
 	case grant.Token.Revoked():
 		return access.RevokedToken
 	case grant.Token.Expired(now):
