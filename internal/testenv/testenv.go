@@ -43,6 +43,14 @@ func Program(tb TB, name string) string {
 	return ""
 }
 
+// Long skips a slow test unless GATEPOST_LONG_TESTS is set, as .ci/run does.
+func Long(tb TB) {
+	tb.Helper()
+	if os.Getenv("GATEPOST_LONG_TESTS") == "" {
+		tb.Skipf("this test is slow: set GATEPOST_LONG_TESTS=1 to run it")
+	}
+}
+
 func inCI() bool { return os.Getenv("CI") == "true" }
 
 // Must returns the value of a step that a test relies on. An error panics, so
