@@ -10,6 +10,7 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"gatepost/internal/access"
 	"gatepost/internal/guard"
 )
 
@@ -173,11 +174,11 @@ func (h *Handler) parseRoutes(d *caddyfile.Dispenser, lines []string) ([]string,
 	}
 	for nesting := d.Nesting(); d.NextBlock(nesting); {
 		methods := d.Val()
-		args := d.RemainingArgs()
-		if len(args) != 2 {
-			return nil, d.Errf("a rule has three parts, as in GET,POST /api/v1/hardware/** hardware:read, but this has %d", len(args)+1)
+		rule, err := access.ParseRoute(append([]string{methods}, d.RemainingArgs()...))
+		if err != nil {
+			return nil, d.WrapErr(err)
 		}
-		h.Routes = append(h.Routes, Route{Methods: strings.Split(methods, ","), Path: args[0], Ability: args[1]})
+		h.Routes = append(h.Routes, Route{Methods: rule.Methods, Path: rule.Path, Ability: rule.Ability, Optional: rule.Optional})
 		lines = append(lines, position(d))
 	}
 	return lines, nil

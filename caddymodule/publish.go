@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"time"
 
-	"gatepost/internal/access"
 	"gatepost/internal/profile"
 	"gatepost/internal/store"
 )
@@ -40,7 +39,7 @@ func (h *Handler) publish(app *profile.Profile, log *slog.Logger) *publisher {
 		AllowPreflight: h.AllowPreflight, AllowEncodedSlashes: h.AllowEncodedSlashes,
 	}
 	for _, r := range h.Routes {
-		p.routes.Routes = append(p.routes.Routes, access.Route{Methods: r.Methods, Path: r.Path, Ability: r.Ability})
+		p.routes.Routes = append(p.routes.Routes, r.rule())
 	}
 	go p.run(ctx)
 	return p

@@ -29,9 +29,15 @@ func ParseAbilities(p *profile.Profile, names []string) (Abilities, error) {
 	return abilities, nil
 }
 
-// Allows reports whether the abilities cover the one that a route needs.
+// Allows reports whether the abilities cover what a route needs: one ability, or
+// any one of a choice such as a|b.
 func (a Abilities) Allows(needed string) bool {
-	return slices.Contains(a, needed) || slices.Contains(a, profile.Everything)
+	for choice := range strings.SplitSeq(needed, "|") {
+		if slices.Contains(a, choice) {
+			return true
+		}
+	}
+	return slices.Contains(a, profile.Everything)
 }
 
 // String joins the abilities with commas, as the app receives them.

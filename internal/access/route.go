@@ -11,6 +11,9 @@ import (
 // PublicRoute stands in a rule's place of an ability when it needs no token.
 const PublicRoute = "public"
 
+// OptionalRoute ends a rule that also lets a request without a token through.
+const OptionalRoute = "optional"
+
 // Limits on a rule's path.
 const (
 	maxRouteSegments     = 64
@@ -22,16 +25,70 @@ type Route struct {
 	// Methods holds HTTP methods, or "*" alone for all. GET also covers HEAD.
 	Methods []string
 	// Path is a pattern in which * is one segment and a final ** any number.
+	// Beside literal text, as in *.pdf, a * is one or more characters.
 	Path string
-	// Ability is what a token needs, or PublicRoute.
+	// Ability is what a token needs, or PublicRoute. With a|b, either one will do.
 	Ability string
+	// Optional forwards a request that has no token, with no identity.
+	Optional bool `json:",omitempty"`
 	// Source tells an operator where the rule was written, such as "Caddyfile:12".
 	Source string
+
+	// segments is Path as NewRouteMap has parsed it.
+	segments []string
 }
 
 // String returns the rule as it would stand in a Caddyfile.
 func (r *Route) String() string {
-	return strings.Join(r.Methods, ",") + " " + r.Path + " " + r.Ability
+	rule := strings.Join(r.Methods, ",") + " " + r.Path + " " + r.Ability
+	if r.Optional {
+		return rule + " " + OptionalRoute
+	}
+	return rule
+}
+
+// ParseRoute reads a rule from its words in a Caddyfile. NewRouteMap checks them.
+func ParseRoute(words []string) (Route, error) {
+	if len(words) != 3 && (len(words) != 4 || words[3] != OptionalRoute) {
+		return Route{}, fmt.Errorf("a rule has three parts, as in GET,POST /api/v1/hardware/** hardware:read, "+
+			"and may end with the word %s, but this has %d", OptionalRoute, len(words))
+	}
+	return Route{Methods: strings.Split(words[0], ","), Path: words[1], Ability: words[2], Optional: len(words) == 4}, nil
+}
+
+// Needs returns the rule's ability, and "*" for the nil of an unmapped route.
+func (r *Route) Needs() string {
+	if r == nil {
+		return "*"
+	}
+	return r.Ability
+}
+
+// Abilities lists the abilities of which a token needs one.
+func (r *Route) Abilities() []string { return strings.Split(r.Needs(), "|") }
+
+// IsPublic reports whether the rule forwards requests without looking at a token.
+func (r *Route) IsPublic() bool { return r.Needs() == PublicRoute }
+
+// NeedsToken reports whether the rule refuses a request that has no token.
+func (r *Route) NeedsToken() bool { return r == nil || !r.Optional && !r.IsPublic() }
+
+func (r *Route) checkAbility(isAbility func(string) bool) error {
+	if r.IsPublic() && r.Optional {
+		return fmt.Errorf("a %s rule looks at no token, so it cannot be %s: remove that word, or name the ability that a token needs", PublicRoute, OptionalRoute)
+	}
+	choices := r.Abilities()
+	for _, a := range choices {
+		switch {
+		case len(choices) > 1 && a == PublicRoute:
+			return fmt.Errorf("%s cannot be one of a choice of abilities: end the rule with the word %s to let requests without a token through", PublicRoute, OptionalRoute)
+		case len(choices) > 1 && a == "":
+			return fmt.Errorf("the choice %q has an empty part: write it as a|b, without spaces", r.Ability)
+		case a != PublicRoute && a != "*" && isAbility != nil && !isAbility(a):
+			return fmt.Errorf("unknown ability %q: use one from the catalogue, * or %s", a, PublicRoute)
+		}
+	}
+	return nil
 }
 
 // routeMethods are the methods that a rule can name. A method's index is its
@@ -100,8 +157,8 @@ func checkPatternSegments(segments []string) error {
 		switch {
 		case segment == "**" && i < len(segments)-1:
 			return errors.New("has ** before its end: use * for each segment in the middle")
-		case segment != "*" && segment != "**" && strings.Contains(segment, "*"):
-			return fmt.Errorf("has a wildcard inside the segment %q: * and ** stand for whole segments", segment)
+		case segment != "**" && strings.Contains(segment, "**"):
+			return fmt.Errorf("has ** inside the segment %q: use one * beside literal text", segment)
 		case len(segment) > maxRouteSegmentBytes:
 			return fmt.Errorf("has a segment over %d bytes: use * for it", maxRouteSegmentBytes)
 		}

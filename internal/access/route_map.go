@@ -2,6 +2,7 @@ package access
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -9,18 +10,24 @@ import (
 // of the path and not on the number of rules. It is safe for concurrent use.
 //
 // Among the rules that match both method and path, paths are compared from the
-// left, and the first difference decides: a literal beats *, and anything beats
-// **. Between equal paths a named method wins, then GET standing in for HEAD,
-// then *. The order in which the rules were given never matters.
+// left, and the first difference decides as compareSegments says. Between equal
+// paths a named method wins, then GET standing in for HEAD, then *. The order in
+// which the rules were given never matters.
 type RouteMap struct {
 	root routeNode
 }
 
 type routeNode struct {
 	literals map[string]*routeNode
-	wildcard *routeNode
-	exact    methodTable // rules whose path ends here
-	subtree  methodTable // rules whose path goes on with **
+	// wildcards has the segments with a *, the most specific first.
+	wildcards []wildcardNode
+	exact     methodTable // rules whose path ends here
+	subtree   methodTable // rules whose path goes on with **
+}
+
+type wildcardNode struct {
+	segment string
+	*routeNode
 }
 
 type methodTable [len(routeMethods)]*Route
@@ -43,14 +50,13 @@ func (m *RouteMap) add(route *Route, isAbility func(string) bool) error {
 	if err != nil {
 		return err
 	}
-	segments, err := parsePattern(route.Path)
-	if err != nil {
+	if route.segments, err = parsePattern(route.Path); err != nil {
 		return fmt.Errorf("path %q %w", route.Path, err)
 	}
-	if a := route.Ability; a != PublicRoute && a != "*" && isAbility != nil && !isAbility(a) {
-		return fmt.Errorf("unknown ability %q: use one from the catalogue, * or %s", a, PublicRoute)
+	if err := route.checkAbility(isAbility); err != nil {
+		return err
 	}
-	table := m.root.table(segments)
+	table := m.root.table(route.segments)
 	for _, slot := range slots {
 		if other := table[slot]; other != nil {
 			return fmt.Errorf("rule %q ties with %q (%s) for method %s: remove one or make it more specific",
@@ -64,14 +70,15 @@ func (m *RouteMap) add(route *Route, isAbility func(string) bool) error {
 // table returns the place for rules with the given path, making it if need be.
 func (n *routeNode) table(segments []string) *methodTable {
 	for _, segment := range segments {
-		switch segment {
-		case "**":
+		switch {
+		case segment == "**":
 			return &n.subtree
-		case "*":
-			if n.wildcard == nil {
-				n.wildcard = new(routeNode)
+		case strings.Contains(segment, "*"):
+			i, found := slices.BinarySearchFunc(n.wildcards, segment, func(w wildcardNode, s string) int { return compareSegments(w.segment, s) })
+			if !found {
+				n.wildcards = slices.Insert(n.wildcards, i, wildcardNode{segment, new(routeNode)})
 			}
-			n = n.wildcard
+			n = n.wildcards[i].routeNode
 		default:
 			if n.literals == nil {
 				n.literals = make(map[string]*routeNode)
@@ -100,8 +107,11 @@ func (n *routeNode) match(slot int, path string) *Route {
 		route = n.exact.match(slot)
 	} else {
 		name, rest := nextSegment(path)
-		if route = n.literal(name).match(slot, rest); route == nil {
-			route = n.wildcard.match(slot, rest)
+		route = n.literal(name).match(slot, rest)
+		for i := 0; route == nil && i < len(n.wildcards); i++ {
+			if w := n.wildcards[i]; segmentMatches(w.segment, name) {
+				route = w.match(slot, rest)
+			}
 		}
 	}
 	if route == nil {

@@ -36,11 +36,3 @@ func (m *RouteMap) MatchEncoded(method string, u *url.URL) (route *Route, path s
 	}
 	return route, path, nil
 }
-
-// Needs returns the rule's ability, and "*" for the nil of an unmapped route.
-func (r *Route) Needs() string {
-	if r == nil {
-		return "*"
-	}
-	return r.Ability
-}

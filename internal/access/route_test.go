@@ -2,18 +2,21 @@ package access
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"gatepost/internal/testenv"
 )
 
 func routesFrom(lines ...string) []Route {
 	routes := make([]Route, len(lines))
 	for i, line := range lines {
-		f := strings.Fields(line)
-		routes[i] = Route{Methods: strings.Split(f[0], ","), Path: f[1], Ability: f[2], Source: fmt.Sprintf("line %d", i+1)}
+		routes[i] = testenv.Must(ParseRoute(strings.Fields(line)))
+		routes[i].Source = fmt.Sprintf("line %d", i+1)
 	}
 	return routes
 }
@@ -39,23 +42,59 @@ func TestRouteMapPrecedence(t *testing.T) {
 	}
 }
 
+func TestWildcardsInsideASegment(t *testing.T) {
+	rules := []string{
+		"GET /r/* any", "GET /r/*.pdf pdf", "GET /r/*.* dotted", "GET /r/secret-* secret", "GET /r/q1.pdf literal",
+		"GET /r/*.pdf/pages pages", "GET /r/*:run run", "GET /r/ab* prefix", "GET /r/*yz suffix",
+	}
+	for range 2 {
+		m := testenv.Must(NewRouteMap(routesFrom(rules...), nil))
+		for path, want := range map[string]string{
+			"/r/a.pdf": "pdf", "/r/A.PDF;v=1/": "pdf", "/r/a.pdf.pdf": "pdf", "/r/.pdf": "any", "/r/a.pdfx": "dotted", "/r/a.": "any",
+			"/r/secret-a.pdf": "secret", "/r/secret-": "any", "/r/q1.pdf": "literal", "/r/q1.pdf/pages": "pages", "/r/a/b.pdf": "*",
+			"/r/7:run": "run", "/r/7:runs": "any", "/r/abyz": "prefix", "/r/" + strings.Repeat("x", 999) + ".pdf": "pdf",
+		} {
+			if got := m.Match("GET", path).Needs(); got != want {
+				t.Errorf("%s matched %s, want %s", path, got, want)
+			}
+		}
+		slices.Reverse(rules)
+	}
+}
+
+func TestSegmentMatchingAgreesWithARegularExpression(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		pattern := rapid.StringMatching(`[ab]{0,2}(\*[ab]{1,2}){0,3}\*?`).Draw(t, "pattern")
+		model := regexp.MustCompile("(?i)^" + strings.ReplaceAll(pattern, "*", ".+") + "$")
+		for _, name := range rapid.SliceOfN(rapid.StringMatching(`[abAB]{1,8}`), 30, 30).Draw(t, "names") {
+			if got := segmentMatches(pattern, name); got != model.MatchString(name) {
+				t.Fatalf("%s matches %s: got %v", pattern, name, got)
+			}
+		}
+	})
+}
+
 func TestRouteMistakes(t *testing.T) {
 	for rule, want := range map[string]string{
-		"FETCH /x read":   `unknown method "FETCH"`,
-		"GET, /x read":    `unknown method ""`,
-		"GET,* /x read":   "stand alone",
-		"GET,get /x read": "named twice",
-		"GET /x raed":     `unknown ability "raed"`,
-		"GET x read":      "does not start with a slash",
-		"GET /x/**/y *":   "** before its end",
-		"GET /x* *":       "wildcard inside",
-		"GET /%2A *":      "encoded *",
-		"GET /x/{id} *":   "placeholder",
-		"GET /x?y *":      "query",
-		"GET /x%3By *":    "parameters",
-		"GET /x% *":       "not a valid URL path",
-		"GET /x/../y *":   "dot segment",
-		"PUT,GET /A/ *":   `ties with "GET,POST /a read" (line 1) for method GET`,
+		"FETCH /x read":          `unknown method "FETCH"`,
+		"GET, /x read":           `unknown method ""`,
+		"GET,* /x read":          "stand alone",
+		"GET,get /x read":        "named twice",
+		"GET /x raed":            `unknown ability "raed"`,
+		"GET x read":             "does not start with a slash",
+		"GET /x/**/y *":          "** before its end",
+		"GET /x** *":             "** inside",
+		"GET /x read|raed":       `unknown ability "raed"`,
+		"GET /x read|":           "empty part",
+		"GET /x read|public":     "end the rule with the word optional",
+		"GET /x public optional": "cannot be optional",
+		"GET /%2A *":             "encoded *",
+		"GET /x/{id} *":          "placeholder",
+		"GET /x?y *":             "query",
+		"GET /x%3By *":           "parameters",
+		"GET /x% *":              "not a valid URL path",
+		"GET /x/../y *":          "dot segment",
+		"PUT,GET /A/ *":          `ties with "GET,POST /a read" (line 1) for method GET`,
 
 		"GET " + strings.Repeat("/x", 65) + " *":  "more than 64 segments",
 		"GET /" + strings.Repeat("x", 256) + " *": "over 255 bytes",

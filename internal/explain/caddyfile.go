@@ -160,9 +160,11 @@ func (c *caddyfile) handler(workspace string) (store.RouteMap, error) {
 }
 
 func addRule(m *store.RouteMap, l line) error {
-	if len(l.words) != 3 {
-		return fmt.Errorf("%s: a rule has three parts (methods, path, ability), but this has %d", l.at, len(l.words))
+	rule, err := access.ParseRoute(l.words)
+	if err != nil {
+		return fmt.Errorf("%s: %w", l.at, err)
 	}
-	m.Routes = append(m.Routes, access.Route{Methods: strings.Split(l.words[0], ","), Path: l.words[1], Ability: l.words[2], Source: l.at})
+	rule.Source = l.at
+	m.Routes = append(m.Routes, rule)
 	return nil
 }
