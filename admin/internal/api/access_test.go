@@ -68,7 +68,7 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 		t.Fatalf("the documented ability is %v, want %q", op.Extensions[abilityKey], ability)
 	}
 	id := map[string]string{"tokens": employee.ID, "owners": "2", "webhooks": sub.ID}[resource]
-	line, body := method+" "+strings.NewReplacer("{id}", id, "{delivery_id}", f.failDelivery(sub.ID)).Replace(path), exampleBody(op)
+	line, body := method+" "+strings.NewReplacer("{id}", id, "{event}", "hardware.updated", "{delivery_id}", f.failDelivery(sub.ID)).Replace(path), exampleBody(op)
 	others := slices.DeleteFunc(f.svc.Profile.AbilityNames(), func(a string) bool { return a == ability || a == "*" })
 	unable, able := f.mint(f.acme, "1", others...), f.mint(f.acme, "1", ability)
 	outsider := f.mint(f.workspace("globex", "1"), "1", "*")

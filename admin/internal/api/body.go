@@ -22,7 +22,11 @@ const (
 	bodyTimeout = 30 * time.Second
 )
 
-// readBody fills the struct dst from a JSON object, whatever the Content-Type.
+// wholeBody is a body that is kept as it was sent, not decoded into fields.
+type wholeBody interface{ keep(text []byte) }
+
+// readBody fills dst, which is a struct or a wholeBody, from a JSON body,
+// whatever the Content-Type.
 // Huma's decoder is not used because it ignores the case of names, lets a
 // repeated name win, and fails on numbers in event data that no float64 holds.
 func readBody(w http.ResponseWriter, r *http.Request, dst reflect.Value) error {
@@ -43,6 +47,10 @@ func readBody(w http.ResponseWriter, r *http.Request, dst reflect.Value) error {
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text, new(json.RawMessage))); ok {
 		return newProblem(http.StatusBadRequest, fmt.Sprintf("The body is not valid JSON: the fault is at byte %d of %d", syntax.Offset, len(text)))
+	}
+	if whole, ok := reflect.TypeAssert[wholeBody](dst.Addr()); ok {
+		whole.keep(text)
+		return nil
 	}
 	return decodeObject(text, dst)
 }

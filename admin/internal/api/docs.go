@@ -106,7 +106,7 @@ func docsOperationOf(doc *huma.OpenAPI, op *huma.Operation) docsOperation {
 	d.AdminOnly, _ = op.Extensions[adminKey].(bool)
 	var body *huma.Schema
 	if op.RequestBody != nil {
-		body = doc.Components.Schemas.SchemaFromRef(op.RequestBody.Content[jsonType].Schema.Ref)
+		body = resolve(doc, op.RequestBody.Content[jsonType].Schema)
 		d.Body = objectFields(body, true)
 	}
 	d.Curl = curlExample(op, body)
@@ -130,18 +130,30 @@ func curlExample(op *huma.Operation, body *huma.Schema) string {
 	if op.Method != http.MethodGet {
 		command += " -X " + op.Method
 	}
-	lines := []string{command + ` "$ADMIN` + strings.NewReplacer("{id}", "$ID", "{delivery_id}", "$DELIVERY").Replace(op.Path) + `"`, `-H "Authorization: Bearer $TOKEN"`}
+	lines := []string{command + ` "$ADMIN` + strings.NewReplacer("{id}", "$ID", "{delivery_id}", "$DELIVERY", "{event}", "$EVENT").Replace(op.Path) + `"`, `-H "Authorization: Bearer $TOKEN"`}
 	if body != nil {
-		var members []string
-		for _, name := range propertyNames(body) {
-			if examples := body.Properties[name].Examples; len(examples) > 0 {
-				value, _ := json.Marshal(examples[0]) //nolint:errchkjson // it has been encoded as part of the document
-				members = append(members, fmt.Sprintf("    %q: %s", name, value))
-			}
-		}
-		lines = append(lines, `-H "Content-Type: application/json"`, "-d '{\n"+strings.Join(members, ",\n")+"\n  }'")
+		lines = append(lines, `-H "Content-Type: application/json"`, "-d '"+bodyExample(body)+"'")
 	}
 	return strings.Join(lines, " \\\n  ")
+}
+
+// bodyExample returns the body's own example, or else one made of its fields'.
+func bodyExample(body *huma.Schema) string {
+	if len(body.Examples) > 0 {
+		return firstExample(body)
+	}
+	var members []string
+	for _, name := range propertyNames(body) {
+		if property := body.Properties[name]; len(property.Examples) > 0 {
+			members = append(members, fmt.Sprintf("    %q: %s", name, firstExample(property)))
+		}
+	}
+	return "{\n" + strings.Join(members, ",\n") + "\n  }"
+}
+
+func firstExample(s *huma.Schema) string {
+	text, _ := json.Marshal(s.Examples[0]) //nolint:errchkjson // it has been encoded as part of the document
+	return string(text)
 }
 
 func paramFields(params []*huma.Param) (fields []docsField) {

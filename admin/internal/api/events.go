@@ -17,11 +17,26 @@ type eventInput struct {
 	ID         eventID   `json:"id,omitempty" doc:"The publisher's own id for the event, of up to 255 characters. Repeats within 24 hours count as one"`
 }
 
+// byEvent is the parameter of an operation that has the event's name in its path.
+type byEvent struct {
+	Event string `path:"event" doc:"The event's name: 1 to 120 letters, digits and _ . : -. One outside the catalogue goes to subscribers of * or of a pattern that covers it"`
+}
+
 func (s *server) routeEvents() {
 	routeWithBody(s, operation{
 		id: "publishEvent", tag: tagEvents, method: http.MethodPost, path: "/events", ability: "events:write", anyRole: true, status: http.StatusAccepted,
 		summary: "Publish an event", details: "Adds the event to the stream and waits for no receiver.",
 	}, publishEvent)
+	routeWithBody(s, operation{
+		id: "publishEventData", tag: tagEvents, method: http.MethodPost, path: "/events/{event}", ability: "events:write", anyRole: true, status: http.StatusAccepted,
+		summary: "Publish a body as an event",
+		details: "For an app's own outgoing hook. The whole body is the event's data: a JSON object of at most 256 KiB, delivered byte for byte. " +
+			"No body, or PHP's empty [], means {}. The event occurs now, in the token's workspace, and every request is a new event.",
+	}, publishEventData)
+}
+
+func publishEventData(ctx context.Context, scope *ops.Scope, in *byEvent, data eventData) (view.Published, error) {
+	return publishEvent(ctx, scope, nil, eventInput{Event: in.Event, Data: data})
 }
 
 func publishEvent(ctx context.Context, scope *ops.Scope, _ *none, in eventInput) (view.Published, error) {

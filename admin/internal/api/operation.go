@@ -96,7 +96,7 @@ func route[P, R any](s *server, op operation, handle func(context.Context, *ops.
 func routeWithBody[P, B, R any](s *server, op operation, handle func(context.Context, *ops.Scope, *P, B) (R, error)) {
 	doc := s.api.OpenAPI()
 	schema := schemaOf[B](doc)
-	op.body = &huma.RequestBody{Required: len(doc.Components.Schemas.SchemaFromRef(schema.Ref).Required) > 0, Content: jsonContent(schema)}
+	op.body = &huma.RequestBody{Required: len(resolve(doc, schema).Required) > 0, Content: jsonContent(schema)}
 	route(s, op, func(ctx context.Context, scope *ops.Scope, params *P) (result R, err error) {
 		var body B
 		c := callOf(ctx)

@@ -93,6 +93,8 @@ func (d *eventData) UnmarshalJSON(value []byte) error {
 	return nil
 }
 
+func (d *eventData) keep(text []byte) { *d = eventData(text) }
+
 func (eventData) Schema(huma.Registry) *huma.Schema {
 	return &huma.Schema{
 		OneOf:    []*huma.Schema{{Type: huma.TypeObject}, {Type: huma.TypeArray, Items: &huma.Schema{}, MaxItems: new(0)}},
