@@ -1,6 +1,10 @@
 package override
 
-import "unicode/utf8"
+import (
+	"encoding/binary"
+	"math/bits"
+	"unicode/utf8"
+)
 
 // jsonScanner looks for a string under the key _method in a top-level object,
 // which is where Laravel looks. It follows only strings and nesting, and does
@@ -76,7 +80,16 @@ func (j *jsonScanner) skip(chunk []byte) int {
 // skipString returns the index after the string that continues at chunk[i], or
 // the length of chunk if the string goes on.
 func (j *jsonScanner) skipString(chunk []byte, i int) int {
-	for ; i < len(chunk); i++ {
+	for i < len(chunk) {
+		if len(chunk)-i >= 8 {
+			word := binary.LittleEndian.Uint64(chunk[i:])
+			marks := markFirst(word, '"') | markFirst(word, '\\')
+			if marks == 0 {
+				i += 8
+				continue
+			}
+			i += bits.TrailingZeros64(marks) / 8
+		}
 		switch chunk[i] {
 		case '"':
 			j.state = betweenStrings
@@ -84,12 +97,22 @@ func (j *jsonScanner) skipString(chunk []byte, i int) int {
 		case '\\':
 			i++
 		}
+		i++
 	}
 	j.state = inSkippedString
 	if i > len(chunk) {
 		j.state = inSkippedEscape
 	}
 	return len(chunk)
+}
+
+// markFirst compares eight bytes at once. The lowest bit that is set in the
+// result lies in the lowest byte of word that equals c. Most strings in JSON
+// are too short for a call to bytes.IndexByte to pay off.
+func markFirst(word uint64, c byte) uint64 {
+	const ones = 0x0101010101010101
+	word ^= ones * uint64(c)
+	return (word - ones) &^ word & (ones << 7)
 }
 
 func (j *jsonScanner) nest(c byte) {
