@@ -12,6 +12,8 @@ const (
 
 func isOneOf(c byte, set string) bool { return strings.IndexByte(set, c) >= 0 }
 
+func isLetter(c byte) bool { return 'a' <= lower(c) && lower(c) <= 'z' }
+
 func lower(c byte) byte {
 	if 'A' <= c && c <= 'Z' {
 		return c + 'a' - 'A'

@@ -171,6 +171,7 @@ var cases = []testCase{
 	headed("content-id:\r\n [_method]", "DELETE"),
 	headed(methodName+`; filename=""`, "DELETE"),
 	headed(methodName+`; filename*=utf-8''a`, "DELETE"),
+	headed(strings.Repeat("X: y\r\n", 40)+fileName, "all"),
 	headed("X: "+strings.Repeat("x", 5117)+methodName, "all"),
 
 	// Parts are framed in many ways.
@@ -180,6 +181,10 @@ var cases = []testCase{
 	parts(part(fileName, "text")+last+deleteWith("B"), "DELETE"),
 	parts("--B--\r\n"+methodName+"\r\n\r\nDELETE\r\n"+last, "DELETE"),
 	parts("--B\r\n"+methodName+"\r\n\r\nDELETE", "DELETE"),
+	parts("--B\r\n"+methodName+"\r\nDELETE", "DELETE"),
+	parts("--B\r\n"+methodName+"\r\nX: y\r\nPURGE", "*"),
+	parts(part(methodName+"\r\nDELETE: if the body is cut short", "PUT")+last, "PUT DELETE"),
+	parts(part(methodName+"\r\nContent-Type: text/plain; charset=utf-8\r\nContent-Length: 3", "put")+last, "PUT"),
 	parts("--B\r\n"+methodName+"\r\n\r\nDELETE"+last, "DELETE"),
 	parts("--B\n"+methodName+"\n\nDELETE\n--B--\n", "DELETE"),
 	parts("--B\r\n"+methodName+"\n\nPUT\n--B\r\nX: y\r\n\r\nDELETE\r\n"+last, "PUT DELETE"),

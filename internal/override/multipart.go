@@ -53,13 +53,13 @@ func (m *multipartScanner) read(text []byte) Methods {
 }
 
 func (m *multipartScanner) end() Methods {
-	return m.php.content.end() | m.rack.content.end()
+	return m.php.end() | m.rack.content.end()
 }
 
 // partContent collects the content of a part that is named _method.
 type partContent struct {
-	open bool
-	value
+	open  bool
+	value value
 }
 
 // add takes the next byte of the body. A method ends at a line break, or at a
@@ -69,8 +69,12 @@ func (p *partContent) add(c byte) Methods {
 		return 0
 	}
 	if c == '\r' || c == '\n' || c == '-' {
-		p.open = false
 		return p.end()
 	}
 	return p.value.add(c)
+}
+
+func (p *partContent) end() Methods {
+	p.open = false
+	return p.value.end()
 }

@@ -1,10 +1,18 @@
 package override
 
-import "strings"
+import (
+	"bytes"
+	"strings"
+)
 
-// maxPHPHeaders limits the size of one part's headers. PHP cuts a line of 5,120
-// bytes in two, so longer headers could hide a name or the start of a value.
-const maxPHPHeaders = 5000
+// A part whose headers pass one of these limits asks for [All].
+const (
+	// PHP cuts a line of 5,120 bytes in two, which could hide a name or a value.
+	maxHeaderBytes = 5000
+
+	// A folded header is searched again for each line, so this bounds the work.
+	maxHeaderLines = 32
+)
 
 // phpPart reads what follows a delimiter as PHP does. For PHP a line ends at
 // LF, with or without CR, and its text ends at the first NUL.
@@ -12,10 +20,20 @@ const maxPHPHeaders = 5000
 // A part counts even if it has a file name. No ordinary client uploads a file
 // as _method, and the parsers disagree on what is a file name.
 type phpPart struct {
-	state   phpState
-	headers []byte // These start with the rest of the delimiter's line.
-	line    int    // This is where the current line starts in headers.
+	state phpState
+	line  []byte
+	size  int // This many bytes have followed the delimiter.
+	lines int // This many lines have ended, including the delimiter's.
+
+	inDisposition bool   // The current header is Content-Disposition.
+	disposition   []byte // This is its value so far.
+	named         bool   // The headers may give the name _method.
+
 	content partContent
+
+	// If the body ends among the headers, PHP takes the unfinished line for the
+	// content. So this holds the letters that a line starts with, once named is set.
+	lineStart partContent
 }
 
 type phpState uint8
@@ -30,7 +48,8 @@ const (
 // nothing, because the headers after it end at the same empty line.
 func (p *phpPart) delimiter() {
 	if p.state != inHeaders {
-		p.state, p.headers, p.line = afterDelimiter, p.headers[:0], 0
+		p.state, p.line, p.size, p.lines = afterDelimiter, p.line[:0], 0, 0
+		p.inDisposition, p.named = false, false
 	}
 }
 
@@ -44,61 +63,74 @@ func (p *phpPart) read(text []byte) Methods {
 		if p.state == afterDelimiter {
 			p.checkDelimiterLine(c)
 		}
-		if p.state == outsideHeaders {
-			continue
-		}
-		if len(p.headers) == maxPHPHeaders {
-			return All
-		}
-		p.headers = append(p.headers, c)
-		if c == '\n' {
-			p.endLine()
+		if p.state != outsideHeaders {
+			found |= p.headerByte(c)
 		}
 	}
 	return found
 }
+
+func (p *phpPart) end() Methods { return p.content.end() | p.lineStart.end() }
 
 // checkDelimiterLine starts the headers if the line ends with the delimiter.
 func (p *phpPart) checkDelimiterLine(c byte) {
 	switch {
 	case c == '\n' || c == 0:
 		p.state = inHeaders
-	case c != '\r' || len(p.headers) > 0:
+	case c != '\r' || len(p.line) > 0:
 		p.state = outsideHeaders
 	}
+}
+
+func (p *phpPart) headerByte(c byte) Methods {
+	if p.size == maxHeaderBytes || p.lines == maxHeaderLines {
+		return All
+	}
+	p.size++
+	var found Methods
+	if p.lineStart.open && !isLetter(c) {
+		// A header such as Content-Type is not a request for an unknown method.
+		found = p.lineStart.end() &^ other
+	}
+	found |= p.lineStart.add(c)
+	if c == '\n' {
+		p.endLine()
+	} else {
+		p.line = append(p.line, c)
+	}
+	return found
 }
 
 func (p *phpPart) endLine() {
-	line := p.headers[p.line:]
-	if p.line > 0 && (line[0] == 0 || string(line) == "\n" || string(line) == "\r\n") {
-		p.state = outsideHeaders
-		p.content.open = phpHeadersNameField(string(p.headers))
+	line, _, _ := bytes.Cut(bytes.TrimSuffix(p.line, []byte("\r")), []byte{0})
+	p.line = p.line[:0]
+	p.lines++
+	switch {
+	case p.lines == 1: // This is the rest of the delimiter's line.
+	case len(line) == 0:
+		p.state, p.content.open = outsideHeaders, p.named
+	default:
+		p.addLine(line)
+		p.lineStart.open = p.named
 	}
-	p.line = len(p.headers)
 }
 
-// phpHeadersNameField reports whether any Content-Disposition header may give
-// the name _method. A line that starts with a space or has no colon continues
-// the header before it, even in the middle of a word.
-func phpHeadersNameField(headers string) bool {
-	var disposition []byte
-	inDisposition := false
-	for line := range strings.SplitSeq(headers, "\n") {
-		line, _, _ = strings.Cut(strings.TrimSuffix(line, "\r"), "\x00")
-		if key, rest, ok := strings.Cut(line, ":"); ok && !isOneOf(line[0], spaces) {
-			if phpDispositionNamesField(string(disposition)) {
-				return true
-			}
-			disposition, inDisposition, line = disposition[:0], strings.EqualFold(key, "Content-Disposition"), rest
-		}
-		if inDisposition {
-			disposition = append(disposition, line...)
-		}
+// addLine takes a line of the headers. One that starts with a space or has no
+// colon continues the header before it, even in the middle of a word.
+func (p *phpPart) addLine(line []byte) {
+	if key, rest, ok := bytes.Cut(line, []byte(":")); ok && !isOneOf(line[0], spaces) {
+		p.inDisposition = bytes.EqualFold(key, []byte("Content-Disposition"))
+		p.disposition, line = p.disposition[:0], rest
 	}
-	return phpDispositionNamesField(string(disposition))
+	if p.inDisposition && !p.named {
+		p.disposition = append(p.disposition, line...)
+		p.named = bytes.Contains(p.disposition, []byte("method")) && hasPHPName(string(p.disposition))
+	}
 }
 
-func phpDispositionNamesField(disposition string) bool {
+// hasPHPName reports whether any parameter may give the name _method. It also
+// splits inside quotes, which can only find more than PHP does.
+func hasPHPName(disposition string) bool {
 	const key = "name="
 	for parameter := range strings.SplitSeq(disposition, ";") {
 		parameter = strings.TrimLeft(parameter, spaces)

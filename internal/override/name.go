@@ -34,11 +34,11 @@ func (n *formName) add(c byte) bool {
 
 func (n *formName) complete() bool { return int(n.matched) == len(field) }
 
-// isPHPName reports whether PHP may read the text after "name=" in a
-// Content-Disposition header as _method.
+// isPHPName reports whether PHP may read the value of a part's name parameter
+// as _method.
 func isPHPName(text string) bool {
 	text = strings.TrimLeft(text, "="+spaces)
-	ends := ";" + spaces
+	ends := spaces
 	if text != "" && isOneOf(text[0], `"'`) {
 		ends, text = text[:1], strings.TrimLeft(text[1:], " ")
 	}
