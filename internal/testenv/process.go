@@ -46,6 +46,21 @@ func Start(tb TB, cmd *exec.Cmd) *Process {
 	return p
 }
 
+// StartServer is [Start] for a server, and returns once that listens at addr.
+// When the test ends the server first gets SIGTERM, because SIGKILL would leave
+// its worker processes behind.
+func StartServer(tb TB, addr string, cmd *exec.Cmd) *Process {
+	tb.Helper()
+	p := Start(tb, cmd)
+	tb.Cleanup(func() {
+		if cmd.Process.Signal(syscall.SIGTERM) == nil {
+			p.Wait()
+		}
+	})
+	p.Await(filepath.Base(cmd.Path)+" to listen", func() bool { return Listening(addr) })
+	return p
+}
+
 // run keeps its thread for the child's whole life, because Linux sends the
 // parent-death signal when the thread that forked ends.
 func (p *Process) run(started chan<- error) {

@@ -36,11 +36,28 @@ func Program(tb TB, name string) string {
 	if err == nil {
 		return path
 	}
-	if inCI() {
-		tb.Fatalf("%s is not on PATH, and CI=true allows no skipping: install it", name)
-	}
-	tb.Skipf("%s is not on PATH: install it to run this test", name)
+	missing(tb, name+" is not on PATH")
 	return ""
+}
+
+// PackageFile returns the path of a file that the Debian package pkg installs,
+// such as a library or a program with a version in its name. The pattern is
+// that of [filepath.Glob]. A missing file has the same effect as in [Program].
+func PackageFile(tb TB, pkg, pattern string) string {
+	tb.Helper()
+	if paths := Must(filepath.Glob(pattern)); len(paths) > 0 {
+		return paths[len(paths)-1]
+	}
+	missing(tb, "the Debian package "+pkg+" is missing (there is no "+pattern+")")
+	return ""
+}
+
+func missing(tb TB, problem string) {
+	tb.Helper()
+	if inCI() {
+		tb.Fatalf("%s, and CI=true allows no skipping: install it", problem)
+	}
+	tb.Skipf("%s: install it to run this test", problem)
 }
 
 // Long skips a slow test unless GATEPOST_LONG_TESTS is set, as .ci/run does.

@@ -27,12 +27,13 @@ func TestMissingProgramSkipsExceptInCI(t *testing.T) {
 	t.Setenv("PATH", t.TempDir())
 	for ci, want := range map[string]string{"": "skip", "true": "fail"} {
 		t.Setenv("CI", ci)
-		v := &verdict{TB: t}
+		program, library := &verdict{TB: t}, &verdict{TB: t}
 		var test sync.WaitGroup
-		test.Go(func() { testenv.Program(v, "php") })
+		test.Go(func() { testenv.Program(program, "php") })
+		test.Go(func() { testenv.PackageFile(library, "php-fpm", t.TempDir()+"/php-fpm*") })
 		test.Wait()
-		if v.got != want {
-			t.Errorf("with CI=%q a missing program gives %q, want %q", ci, v.got, want)
+		if program.got != want || library.got != want {
+			t.Errorf("with CI=%q a missing program gives %q and a missing file %q, want %q", ci, program.got, library.got, want)
 		}
 	}
 }

@@ -17,6 +17,13 @@ type Gateway struct {
 	tb testenv.TB
 }
 
+// For returns a view of the gateway whose requests report to a subtest.
+func (g *Gateway) For(tb testenv.TB) *Gateway {
+	view := *g
+	view.tb = tb
+	return &view
+}
+
 // ShippedCaddyfile returns the text of the production configuration.
 func ShippedCaddyfile(tb testenv.TB) string {
 	tb.Helper()

@@ -9,10 +9,14 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"gatepost/internal/testenv"
 )
+
+// chunkSize is not a power of two, so that chunks do not line up with buffers.
+const chunkSize = 10_000
 
 // Request is an HTTP/1.1 request that is sent byte for byte as written, where
 // an HTTP client would tidy or refuse it.
@@ -22,6 +26,11 @@ type Request struct {
 	Host    string   // Default: the address dialled.
 	Token   string   // Sent as a bearer token unless empty.
 	Headers []string // Whole lines, such as "Accept: text/csv".
+	// Body is sent with its Content-Length, unless it is empty. All of it is
+	// written before the answer is read, as simple clients do.
+	Body string
+	// Chunked sends the body in chunks, with no Content-Length.
+	Chunked bool
 }
 
 // Response is a gateway's answer.
@@ -82,7 +91,17 @@ func (r Request) bytes() []byte {
 	for _, line := range r.Headers {
 		wire = fmt.Appendf(wire, "%s\r\n", line)
 	}
-	return append(wire, "\r\n"...)
+	switch {
+	case r.Chunked:
+		wire = append(wire, "Transfer-Encoding: chunked\r\n\r\n"...)
+		for chunk := range slices.Chunk([]byte(r.Body), chunkSize) {
+			wire = fmt.Appendf(wire, "%x\r\n%s\r\n", len(chunk), chunk)
+		}
+		return append(wire, "0\r\n\r\n"...)
+	case r.Body != "":
+		wire = fmt.Appendf(wire, "Content-Length: %d\r\n", len(r.Body))
+	}
+	return fmt.Appendf(wire, "\r\n%s", r.Body)
 }
 
 func readResponse(conn io.Reader, method string) (Response, error) {

@@ -1,7 +1,10 @@
 package stack
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"sync/atomic"
@@ -17,6 +20,8 @@ type Echo struct {
 	Method string
 	Target string
 	Header http.Header
+	// BodySHA256 is the body's digest in lower-case hex.
+	BodySHA256 string
 }
 
 // Upstream stands in for the app. It answers 200 to everything and tells what
@@ -42,7 +47,14 @@ func (u *Upstream) Requests() int { return int(u.requests.Load()) }
 
 func (u *Upstream) serve(w http.ResponseWriter, r *http.Request) {
 	u.requests.Add(1)
-	echo, err := json.Marshal(Echo{Method: r.Method, Target: r.RequestURI, Header: r.Header})
+	digest := sha256.New()
+	if _, err := io.Copy(digest, r.Body); err != nil {
+		http.Error(w, err.Error(), http.StatusBadRequest)
+		return
+	}
+	echo, err := json.Marshal(Echo{
+		Method: r.Method, Target: r.RequestURI, Header: r.Header, BodySHA256: hex.EncodeToString(digest.Sum(nil)),
+	})
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
 		return
