@@ -53,15 +53,21 @@ func ShadowReportOf(report store.ShadowReport, isAbility func(string) bool) Shad
 	return v
 }
 
-// guessAbility looks for one that is named after a segment. It never says public.
+// guessAbility looks for one that is named after a segment, with or without
+// the segment's format or action: /issues.json suggests issues:read. It never
+// says public.
 func guessAbility(kind store.ShadowKind, isAbility func(string) bool) string {
 	verb := ":write"
 	if kind.Method == "GET" || kind.Method == "HEAD" {
 		verb = ":read"
 	}
 	for segment := range strings.SplitSeq(kind.Path, "/") {
-		for _, ability := range []string{segment + verb, segment} {
-			if segment != "*" && isAbility(ability) {
+		stem := segment
+		if i := strings.IndexAny(segment, ".:"); i > 0 {
+			stem = segment[:i]
+		}
+		for _, ability := range []string{segment + verb, segment, stem + verb, stem} {
+			if stem != "*" && isAbility(ability) {
 				return ability
 			}
 		}
