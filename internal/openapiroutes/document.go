@@ -7,9 +7,6 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/getkin/kin-openapi/openapi3"
-	"go.yaml.in/yaml/v3"
-
 	"gatepost/internal/field"
 )
 
@@ -30,20 +27,31 @@ type document struct {
 
 // settings are what an operation can inherit. Nil is inherited; empty is not.
 type settings struct {
-	Servers  openapi3.Servers               `json:"servers"`
-	Security *openapi3.SecurityRequirements `json:"security"`
+	Servers  []*server `json:"servers"`
+	Security *security `json:"security"`
 }
 
 type object map[string]json.RawMessage
 
+// scalar is text that a document may also write as a number or a boolean, as
+// many do for a port or a version. It keeps the spelling, so 1.0 is not 1.
+type scalar string
+
+func (s *scalar) UnmarshalJSON(text []byte) error {
+	switch text[0] {
+	case '{', '[':
+		return fmt.Errorf("%s must be text or a number", field.Quote(string(text)))
+	case '"', 'n':
+		return json.Unmarshal(text, (*string)(s))
+	}
+	*s = scalar(text)
+	return nil
+}
+
 func parseDocument(text []byte) (*document, error) {
 	if !json.Valid(text) {
-		var tree any
-		err := yaml.Unmarshal(text, &tree)
-		if err == nil {
-			text, err = json.Marshal(jsonShaped(tree))
-		}
-		if err != nil {
+		var err error
+		if text, err = yamlToJSON(text); err != nil {
 			return nil, fmt.Errorf("is neither JSON nor YAML: %w", err)
 		}
 	}
@@ -55,29 +63,6 @@ func parseDocument(text []byte) (*document, error) {
 		return nil, fmt.Errorf("is not valid OpenAPI: %w", err)
 	}
 	return d, nil
-}
-
-// jsonShaped turns into text what YAML has and JSON lacks: keys such as 200, and .inf.
-func jsonShaped(value any) any {
-	switch value := value.(type) {
-	case map[any]any:
-		shaped := make(map[string]any, len(value))
-		for key, item := range value {
-			shaped[fmt.Sprint(key)] = jsonShaped(item)
-		}
-		return shaped
-	case map[string]any:
-		for key, item := range value {
-			value[key] = jsonShaped(item)
-		}
-	case []any:
-		for i, item := range value {
-			value[i] = jsonShaped(item)
-		}
-	case float64:
-		return fmt.Sprint(value)
-	}
-	return value
 }
 
 // pathItem follows references within the document. If one leads elsewhere, or
@@ -115,46 +100,6 @@ func (d *document) resolve(rawRef json.RawMessage) object {
 		at = next
 	}
 	return at
-}
-
-// basePath returns the path that the nearest list of servers agrees on.
-func (d *document) basePath(nearestFirst ...openapi3.Servers) (string, error) {
-	for _, servers := range nearestFirst {
-		var bases []string
-		for _, server := range servers {
-			base, err := serverPath(server)
-			if err != nil {
-				return "", err
-			}
-			if bases = append(bases, base); base != bases[0] {
-				return "", fmt.Errorf("the servers have different base paths, %s and %s: choose with --base-path", field.Quote(bases[0]+"/"), field.Quote(base+"/"))
-			}
-		}
-		if len(bases) > 0 {
-			return bases[0], nil
-		}
-	}
-	return d.BasePath, nil
-}
-
-func serverPath(server *openapi3.Server) (string, error) {
-	if server == nil {
-		return "", errors.New("a server is empty: remove it, or give --base-path")
-	}
-	address := server.URL
-	for name, variable := range server.Variables {
-		if variable != nil {
-			address = strings.ReplaceAll(address, "{"+name+"}", variable.Default)
-		}
-	}
-	if _, rest, absolute := strings.Cut(address, "//"); absolute {
-		_, address, _ = strings.Cut(rest, "/")
-		address = "/" + address
-	}
-	if address != "" && address[0] != '/' {
-		return "", fmt.Errorf("the server %s has no clear base path: give --base-path", field.Quote(server.URL))
-	}
-	return strings.TrimRight(address, "/"), nil
 }
 
 // unescape leaves alone a text that is not validly percent-encoded.

@@ -13,7 +13,7 @@ func TestShop(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	result, err := Convert(text, "", profile.Default())
+	result, err := Convert(text, Options{}, profile.Default())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -23,32 +23,28 @@ func TestShop(t *testing.T) {
 	}
 	const want = `routes {
 	GET /api/v1/a%20%22b%22 orders:read
-	GET /api/v1/either a
+	GET /api/v1/either a|b
 	* /api/v1/elsewhere *
-	GET /api/v1/files/* *
+	GET /api/v1/files/*.png public
 	GET /api/v1/health public
-	GET /api/v1/offers public
+	GET /api/v1/offers a optional
 	GET /api/v1/orders/export *
 	GET /api/v1/orders/* orders:read
 	PUT,PATCH /api/v1/orders/* orders:write
 	DELETE /api/v1/orders/* *
-	GET /api/v1/reports/* *
+	GET /api/v1/reports/*.csv a
+	GET /api/v1/reports/*.pdf b
 	GET,PUT /api/v1/scope *
 	POST /shared orders:read
 }
-orders:read a orders:write
+orders:read a b orders:write
 GET /a/../b unusable_path
-GET /either alternatives
 * /elsewhere unresolved_reference
-GET /files/{name}.png wider_path
 GET /offers optional_security
 GET /orders/export no_scopes
 DELETE /orders/{id} several_scopes
-GET /reports/{id}.csv wider_path
-GET /reports/{id}.pdf wider_path
 GET /scope unusable_scope
 PUT /scope unusable_scope
-GET /reports/{id}.pdf collision
 `
 	if got != want {
 		t.Errorf("got\n%s\nwant\n%s", got, want)
@@ -71,7 +67,7 @@ func TestSmallDocuments(t *testing.T) {
 		{"a: [", "", "neither JSON nor YAML"},
 		{"", "", "not an OpenAPI document"},
 	} {
-		result, err := Convert([]byte(c.text), c.base, profile.Default())
+		result, err := Convert([]byte(c.text), Options{BasePath: c.base}, profile.Default())
 		var got string
 		if err != nil {
 			got = err.Error()
