@@ -31,7 +31,7 @@ func (c *converter) warnings() []string {
 	}
 	if shared := profile.AdminAbilitiesAmong(c.Abilities); len(shared) > 0 {
 		all = append(all, "Gatepost's admin API also uses "+strings.Join(shared, ", ")+
-			", so a token with such an ability opens that API too if its owner has an admin role; to keep the two apart, use other names in the rules and the profile")
+			", so a token with such an ability can open that API too; to keep the two apart, use other names in the rules and the profile")
 	}
 	return all
 }
