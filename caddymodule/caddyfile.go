@@ -38,12 +38,16 @@ func parseDirective(helper httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, e
 //	    allow_encoded_slashes
 //	    cache_size <tokens>
 //	    serve_stale <duration>
+//	    format_suffixes <suffix>...|off
+//	    token_from scheme <name>|header <name>|basic|bare
+//	    app_header <name> <value>
 //	    routes {
-//	        <method>[,<method>...] <path> <ability>|public
+//	        <method>[,<method>...] <path> <ability>[|<ability>...] [optional]
+//	        <method>[,<method>...] <path> public
 //	    }
 //	}
 //
-// It also checks the route map, because only here are the line numbers known.
+// token_from, app_header and routes may repeat. It also checks the route map, because only here are the line numbers known.
 func (h *Handler) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 	d.Next() // the directive's name
 	start := position(d)
@@ -57,6 +61,10 @@ func (h *Handler) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 		switch option := d.Val(); {
 		case option == "routes":
 			routeLines, err = h.parseRoutes(d, routeLines)
+		case option == "token_from":
+			err = h.parseTokenFrom(d)
+		case option == "app_header":
+			err = h.parseAppHeader(d)
 		case seen[option]:
 			err = d.Errf("%s is given twice: remove one", option)
 		default:
@@ -71,7 +79,7 @@ func (h *Handler) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", start, err)
 	}
-	if _, err := compileRoutes(h.Routes, app, func(i int) string { return routeLines[i] }); err != nil {
+	if _, err := guard.NewPolicy(h.routeMap(func(i int) string { return routeLines[i] }), app); err != nil {
 		return err
 	}
 	if h.Redis == "" {
@@ -112,12 +120,14 @@ func (h *Handler) parseOption(d *caddyfile.Dispenser) error {
 		return h.parseCacheSize(d)
 	case "serve_stale":
 		return h.parseServeStale(d)
+	case "format_suffixes":
+		return h.parseFormatSuffixes(d)
 	default:
 		if strings.Contains(option, "://") { // not quoted, as it may hold a password
 			return d.Err("a URL stands where an option should: put it on the same line as redis")
 		}
 		return d.Errf("unknown option %q: use redis, prefix, profile, workspace, mode, keep_authorization, "+
-			"allow_preflight, allow_encoded_slashes, cache_size, serve_stale or routes", option)
+			"allow_preflight, allow_encoded_slashes, cache_size, serve_stale, format_suffixes, token_from, app_header or routes", option)
 	}
 	return nil
 }
@@ -164,6 +174,38 @@ func (h *Handler) parseServeStale(d *caddyfile.Dispenser) error {
 		return d.Errf("serve_stale %q must be a duration from 1s to 24h, such as 5m: leave the line out to turn it off", text)
 	}
 	h.ServeStale = caddy.Duration(duration)
+	return nil
+}
+
+func (h *Handler) parseFormatSuffixes(d *caddyfile.Dispenser) error {
+	if h.FormatSuffixes = d.RemainingArgs(); len(h.FormatSuffixes) == 0 {
+		return d.Err("format_suffixes takes the app's suffixes, as in format_suffixes json xml, or the word off")
+	}
+	if _, err := access.ParseFormatSuffixes(h.FormatSuffixes); err != nil {
+		return d.WrapErr(err)
+	}
+	return nil
+}
+
+func (h *Handler) parseTokenFrom(d *caddyfile.Dispenser) error {
+	source, err := access.ParseTokenSource(d.RemainingArgs())
+	if err != nil {
+		return d.WrapErr(err)
+	}
+	h.TokenFrom = append(h.TokenFrom, TokenSource(source))
+	return nil
+}
+
+// parseAppHeader never quotes the value, which may hold a secret.
+func (h *Handler) parseAppHeader(d *caddyfile.Dispenser) error {
+	var header AppHeader
+	if !d.AllArgs(&header.Name, &header.Value) {
+		return d.Err("app_header takes a name and one value, as in app_header Remote-User {http.auth.user.id}: put a value with spaces in quotes")
+	}
+	if err := access.CheckOwnHeader(header.Name); err != nil {
+		return d.Errf("app_header: %w", err)
+	}
+	h.AppHeaders = append(h.AppHeaders, header)
 	return nil
 }
 

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -14,6 +15,7 @@ import (
 	_ "github.com/caddyserver/caddy/v2/modules/caddyhttp/standard"
 	_ "github.com/caddyserver/caddy/v2/modules/logging"
 
+	"gatepost/internal/guard"
 	"gatepost/internal/profile"
 )
 
@@ -93,12 +95,12 @@ func TestShippedCaddyfileExamples(t *testing.T) {
 	if !bytes.Contains(config, []byte(`"trusted_proxies_strict":1`)) || h.Workspace != "{http.request.host.labels.2}" {
 		t.Errorf("the examples had no effect: %s", config)
 	}
-	routes, err := compileRoutes(h.Routes, profile.Default(), func(int) string { return "" })
+	policy, err := guard.NewPolicy(h.routeMap(strconv.Itoa), profile.Default())
 	if err != nil {
 		t.Fatal(err)
 	}
 	for path, want := range map[string]string{"/login": "public", "/api/docs": "public", "/api/v2/x": "*", "/scim/v1": "*", "/api/v1/users": "users:read"} {
-		if got := routes.Match("GET", path).Ability; got != want {
+		if got := policy.Routes.Match("GET", path).Ability; got != want {
 			t.Errorf("%s needs %s, want %s", path, got, want)
 		}
 	}
@@ -119,7 +121,7 @@ func FuzzUnmarshalCaddyfile(f *testing.F) {
 		if err := json.Unmarshal(caddyconfig.JSON(parsed, nil), &loaded); err != nil || !reflect.DeepEqual(parsed, loaded) {
 			t.Fatalf("%+v came back from JSON as %+v, %v", parsed, loaded, err)
 		}
-		if _, err := compileRoutes(loaded.Routes, profile.Default(), func(int) string { return "" }); err != nil || loaded.Redis == "" {
+		if _, err := guard.NewPolicy(loaded.routeMap(strconv.Itoa), profile.Default()); err != nil || loaded.Redis == "" {
 			t.Fatalf("accepted %+v, which does not load: %v", loaded, err)
 		}
 	})

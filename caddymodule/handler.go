@@ -6,7 +6,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"log/slog"
 	"reflect"
+	"strings"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -21,8 +23,8 @@ func init() {
 }
 
 // Handler lets a request through only if its route is public or it carries a
-// bearer token with the route's ability. It tells the next handlers who is
-// calling, in request headers and in these placeholders:
+// token with the route's ability. It tells the next handlers who is calling, in
+// request headers and in these placeholders, which are empty when nobody is:
 //
 // Placeholder | Description
 // ------------|------------
@@ -52,8 +54,8 @@ type Handler struct {
 	// valid workspace, every token is refused. Default: `default`.
 	Workspace string `json:"workspace,omitempty"`
 
-	// Pass the client's Authorization header on to the app. By default it is
-	// removed on every route that is not public.
+	// Pass the client's Authorization header, and those named in `token_from`, on
+	// to the app. By default they are removed wherever a token is looked at.
 	KeepAuthorization bool `json:"keep_authorization,omitempty"`
 
 	// The most tokens to keep in memory. Default: 250000.
@@ -77,18 +79,33 @@ type Handler struct {
 	// ability whether or not the app decodes it.
 	AllowEncodedSlashes bool `json:"allow_encoded_slashes,omitempty"`
 
+	// The suffixes that only choose a format, such as `json`: `/issues.json` is
+	// then the route `/issues`. By default a path with a suffix must satisfy the
+	// rules for both, and with the one entry `off` only that for the path as written.
+	FormatSuffixes []string `json:"format_suffixes,omitempty"`
+
+	// Where a token may come, besides `Authorization: Bearer`.
+	TokenFrom []TokenSource `json:"token_from,omitempty"`
+
+	// Headers that tell the app who is calling in the way that it expects. They are
+	// removed from every client's request, and set only when a token is admitted.
+	AppHeaders []AppHeader `json:"app_header,omitempty"`
+
 	// The route map. The most specific rule wins, whatever the order. A request
 	// that matches none needs a token with the ability `*`.
 	Routes []Route `json:"routes,omitempty"`
 
-	routes    *access.RouteMap
-	policy    guard.Policy
-	mode      mode
-	workspace workspaceSource
-	headers   *guard.IdentityHeaders
-	refuser   *guard.Refuser
-	backend   *backend
-	publisher *publisher
+	policy *guard.Policy
+	// tokenHeaders are those in which a token can come, and vary joins them.
+	tokenHeaders []string
+	vary         string
+	log          *slog.Logger
+	mode         mode
+	workspace    workspaceSource
+	headers      *guard.IdentityHeaders
+	refuser      *guard.Refuser
+	backend      *backend
+	publisher    *publisher
 }
 
 // CaddyModule returns the Caddy module information.
@@ -102,11 +119,15 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	if err != nil {
 		return err
 	}
-	if h.routes, err = compileRoutes(h.Routes, app, func(i int) string { return fmt.Sprintf("routes[%d]", i) }); err != nil {
+	if h.policy, err = guard.NewPolicy(h.routeMap(func(i int) string { return fmt.Sprintf("routes[%d]", i) }), app); err != nil {
 		return err
 	}
-	h.policy = guard.Policy{Routes: h.routes, AllowPreflight: h.AllowPreflight, AllowEncodedSlashes: h.AllowEncodedSlashes}
+	h.tokenHeaders = h.policy.Tokens.Headers()
+	h.vary = strings.Join(h.tokenHeaders, ", ")
 	if h.mode, err = parseMode(h.Mode); err != nil {
+		return err
+	}
+	if err := h.checkAppHeaders(app); err != nil {
 		return err
 	}
 	if h.mode.shadow {
@@ -122,8 +143,9 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	if err := metrics.register(ctx.GetMetricsRegistry()); err != nil {
 		return err
 	}
-	h.headers = guard.NewIdentityHeaders(app.HeaderPrefix)
-	h.refuser = guard.NewRefuser(ctx.Slogger())
+	h.headers = guard.NewIdentityHeaders(app.HeaderPrefix, h.appHeaderNames()...)
+	h.log = ctx.Slogger()
+	h.refuser = guard.NewRefuser(h.log)
 	server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
 	if ok {
 		if err := smoothReloads(ctx, server); err != nil {
@@ -134,10 +156,13 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 		ctx.Logger().Warn("trusted_proxies is set without trusted_proxies_strict: a client can choose its own address " +
 			"with X-Forwarded-For and so pass a token's allowlist; add trusted_proxies_strict to the server's options")
 	}
+	if ok {
+		h.warnOfLoggedTokens(server)
+	}
 	if h.backend, err = acquireBackend(settings); err != nil {
 		return err
 	}
-	h.publisher = h.publish(app, ctx.Slogger())
+	h.publisher = h.publish(app)
 	return nil
 }
 

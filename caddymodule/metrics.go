@@ -57,7 +57,7 @@ func newGatewayMetrics() *gatewayMetrics {
 	}, []string{"outcome"})
 	m.streamsEnded = prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "gatepost_gateway_streams_ended_total",
-		Help: "WebSockets and event streams that the gateway cut off, by cause.",
+		Help: "WebSockets, event streams and gRPC calls that the gateway cut off, by cause.",
 	}, []string{"outcome"})
 	m.shadowRefusals.WithLabelValues(access.MissingToken.String()) // so that both are listed from the start
 	m.streamsEnded.WithLabelValues(access.RevokedToken.String())
@@ -76,14 +76,19 @@ func (m *gatewayMetrics) register(registry prometheus.Registerer) error {
 	return nil
 }
 
-// observe counts a decision, without allocating. A refusal in shadow mode hurts
+// count counts a decision, without allocating. A refusal in shadow mode hurts
 // no client, so it stays out of the series that alerts watch.
-func (m *gatewayMetrics) observe(d *guard.Decision, took time.Duration, shadow bool) {
+func (m *gatewayMetrics) count(d *guard.Decision, shadow bool) {
 	if shadow && d.Outcome.Refused() {
 		m.shadowRefusals.WithLabelValues(d.Outcome.String()).Inc()
 	} else {
 		m.requests[d.Outcome].Inc()
 	}
+}
+
+// observe records how long a decision took, and where it found the token. The time
+// that a client takes to send its body is not part of that.
+func (m *gatewayMetrics) observe(d *guard.Decision, took time.Duration) {
 	m.duration.Observe(took.Seconds())
 	switch d.Source {
 	case guard.FromRequest:

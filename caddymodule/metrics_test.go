@@ -39,7 +39,9 @@ func TestHandlersShareARegistryAndCountHits(t *testing.T) {
 
 func countOneHit() {
 	began := uptime()
-	metrics.observe(&guard.Decision{Outcome: access.Admitted, Source: guard.FromCache}, uptime()-began+time.Microsecond, false)
+	d := &guard.Decision{Outcome: access.Admitted, Source: guard.FromCache}
+	metrics.observe(d, uptime()-began+time.Microsecond)
+	metrics.count(d, false)
 }
 
 func TestCountingAllocatesNothing(t *testing.T) {

@@ -31,16 +31,11 @@ type publisher struct {
 }
 
 // publish starts the handler's publisher, which must stop before the backend is released.
-func (h *Handler) publish(app *profile.Profile, log *slog.Logger) *publisher {
+func (h *Handler) publish(app *profile.Profile) *publisher {
 	ctx, cancel := context.WithCancel(context.Background())
-	p := &publisher{store: h.backend.store, log: log, name: rand.Text(), cancel: cancel, done: make(chan struct{})}
-	p.routes = store.RouteMap{
-		Workspace: h.workspace.text, Mode: h.Mode, Profile: app.Fingerprint(),
-		AllowPreflight: h.AllowPreflight, AllowEncodedSlashes: h.AllowEncodedSlashes,
-	}
-	for _, r := range h.Routes {
-		p.routes.Routes = append(p.routes.Routes, r.rule())
-	}
+	p := &publisher{store: h.backend.store, log: h.log, name: rand.Text(), cancel: cancel, done: make(chan struct{})}
+	p.routes = *h.routeMap(func(int) string { return "" })
+	p.routes.Profile = app.Fingerprint()
 	go p.run(ctx)
 	return p
 }

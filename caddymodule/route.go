@@ -1,8 +1,10 @@
 package caddymodule
 
 import (
+	"cmp"
+
 	"gatepost/internal/access"
-	"gatepost/internal/profile"
+	"gatepost/internal/store"
 )
 
 // Route says which ability some requests need.
@@ -24,16 +26,29 @@ type Route struct {
 	Optional bool `json:"optional,omitempty"`
 }
 
-func (r Route) rule() access.Route {
-	return access.Route{Methods: r.Methods, Path: r.Path, Ability: r.Ability, Optional: r.Optional}
+// TokenSource is one more form in which a token may come.
+type TokenSource struct {
+	// `scheme` for another scheme of `Authorization`, `header` for a header of its
+	// own, `basic` for the password of Basic authentication (or the user name if
+	// there is none), or `bare` for `Authorization` with no scheme.
+	Form string `json:"form"`
+
+	// The name of the scheme or the header.
+	Name string `json:"name,omitempty"`
 }
 
-// compileRoutes builds the route map. source names the rule at an index in errors.
-func compileRoutes(routes []Route, app *profile.Profile, source func(int) string) (*access.RouteMap, error) {
-	rules := make([]access.Route, len(routes))
-	for i, r := range routes {
-		rules[i] = r.rule()
-		rules[i].Source = source(i)
+// routeMap gathers the options that decide requests. source names the rule at an
+// index in errors.
+func (h *Handler) routeMap(source func(int) string) *store.RouteMap {
+	m := &store.RouteMap{
+		Workspace: cmp.Or(h.Workspace, access.DefaultWorkspace), Mode: h.Mode, AllowPreflight: h.AllowPreflight,
+		AllowEncodedSlashes: h.AllowEncodedSlashes, FormatSuffixes: h.FormatSuffixes, AppHeaders: h.appHeaderNames(),
 	}
-	return access.NewRouteMap(rules, app.HasAbility)
+	for _, s := range h.TokenFrom {
+		m.TokenFrom = append(m.TokenFrom, access.TokenSource(s))
+	}
+	for i, r := range h.Routes {
+		m.Routes = append(m.Routes, access.Route{Methods: r.Methods, Path: r.Path, Ability: r.Ability, Optional: r.Optional, Source: source(i)})
+	}
+	return m
 }

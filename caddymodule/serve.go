@@ -1,9 +1,11 @@
 package caddymodule
 
 import (
+	"maps"
 	"net/http"
 	"net/netip"
-	"strings"
+	"net/url"
+	"slices"
 
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
@@ -19,26 +21,64 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyht
 		h.answerProxy(w, r, repl)
 		return nil
 	}
+	if h.hasTokenInOwnHeader(r) {
+		return h.logWithoutHeaders(w, r, h.serve(w, r, next, repl))
+	}
+	return h.serve(w, r, next, repl)
+}
+
+func (h *Handler) serve(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler, repl *caddy.Replacer) error {
+	req := guard.NewRequest(r, h.workspace.resolve(r, repl), clientAddr(r))
+	req.Original = originalURL(r)
+	began := uptime()
+	d := h.judge(&req)
+	metrics.observe(&d, uptime()-began)
+	body, err := h.judgeBody(r, &req, &d)
+	if err != nil {
+		metrics.count(&guard.Decision{Outcome: access.ClientGone}, false)
+		return caddyhttp.Error(http.StatusBadRequest, err)
+	}
+	// Headers are removed only now, because a token may have come in an app header.
+	keepsToken := h.keepsToken(&req, d.Outcome)
 	h.headers.Strip(r)
-	req := guard.NewRequest(r, h.workspace.resolve(repl), clientAddr(r))
-	decision, passes := h.judge(&req)
-	if !passes {
-		h.refuser.Refuse(w, req, decision)
+	appValues := h.resolveAppHeaders(repl, &d)
+	if !h.record(&req, &d) {
+		h.refuser.Refuse(w, req, d)
 		return nil
 	}
-	if !h.keepsAuthorization(&req, decision.Outcome) {
-		delete(r.Header, "Authorization")
+	guard.RemoveHTTPUpgrade(r.Header)
+	if !keepsToken {
+		h.removeToken(r.Header)
 	}
-	if decision.Outcome != access.Admitted {
-		return next.ServeHTTP(w, r)
+	if d.Outcome == access.Admitted && !d.Anonymous {
+		h.headers.Set(r.Header, d.Identity)
+		h.setAppHeaders(r.Header, appValues)
+		setPlaceholders(r, repl, d.Identity)
+	} else {
+		setPlaceholders(r, repl, nil)
 	}
-	id := decision.Identity
-	h.headers.Set(r.Header, id)
-	repl.Map(func(key string) (any, bool) { return placeholder(id, key) })
-	if h.mode.shadow {
-		return next.ServeHTTP(w, r)
+	if body != nil && !d.Outcome.Refused() {
+		return h.forwardChecking(w, r, next, req, d, body)
 	}
-	return h.serveAdmitted(w, r, next, decision.Admission())
+	return h.forward(w, r, next, &d, nil)
+}
+
+func (h *Handler) removeToken(header http.Header) {
+	if delete(header, "Authorization"); len(h.tokenHeaders) == 1 {
+		return
+	}
+	maps.DeleteFunc(header, func(name string, _ []string) bool {
+		return slices.ContainsFunc(h.tokenHeaders, func(own string) bool { return access.SameHeader(name, own) })
+	})
+}
+
+// originalURL returns guard.Request's Original.
+func originalURL(r *http.Request) *url.URL {
+	if !access.HasScript(r.URL.Path) {
+		return nil
+	}
+	original, _ := r.Context().Value(caddyhttp.OriginalRequestCtxKey).(http.Request)
+	return original.URL
 }
 
 // clientAddr returns Caddy's client_ip, or the zero Addr if there is none, as on
@@ -47,28 +87,4 @@ func clientAddr(r *http.Request) netip.Addr {
 	text, _ := caddyhttp.GetVar(r.Context(), caddyhttp.ClientIPVarKey).(string)
 	addr, _ := netip.ParseAddr(text)
 	return addr
-}
-
-func placeholder(id *guard.Identity, key string) (any, bool) {
-	name, ok := strings.CutPrefix(key, "http.auth.user.")
-	if !ok {
-		return nil, false
-	}
-	switch name {
-	case "id":
-		return id.Owner.ID, true
-	case "name":
-		return id.Owner.Name, true
-	case "role":
-		return id.Owner.Role, true
-	case "email":
-		return id.Owner.Email, true
-	case "token_id":
-		return id.Token.ID, true
-	case "abilities":
-		return id.Token.Abilities.String(), true
-	case "workspace":
-		return id.Token.Workspace, true
-	}
-	return nil, false
 }

@@ -1,6 +1,7 @@
 package caddymodule
 
 import (
+	"net/http"
 	"strings"
 
 	"github.com/caddyserver/caddy/v2"
@@ -24,9 +25,20 @@ func parseWorkspace(text string) (workspaceSource, error) {
 // resolve returns a request's workspace, in lower case as host names ignore it.
 // An empty or unknown placeholder gives "", which no token belongs to, and never
 // what is left of the template.
-func (s workspaceSource) resolve(repl *caddy.Replacer) string {
+func (s workspaceSource) resolve(r *http.Request, repl *caddy.Replacer) string {
 	if !s.dynamic {
 		return s.text
+	}
+	// acme.example.com. is the same host as acme.example.com, but Caddy would count
+	// an empty label after the last dot.
+	if name, port, _ := strings.Cut(r.Host, ":"); strings.HasSuffix(name, ".") {
+		defer func(host string) { r.Host = host }(r.Host)
+		r.Host = strings.TrimSuffix(name[:len(name)-1]+":"+port, ":")
+		// The dot is still there if there were two, or if the placeholders read an
+		// earlier copy of the request.
+		if seen, _ := repl.GetString("http.request.host"); strings.HasSuffix(seen, ".") {
+			return ""
+		}
 	}
 	slug, err := repl.ReplaceOrErr(s.text, true, true)
 	if err != nil {

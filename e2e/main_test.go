@@ -95,9 +95,13 @@ func wantForwarded(t *testing.T, res stack.Response) *stack.Echo {
 // wantRefusal checks the form that all refusals share, and returns the message.
 func wantRefusal(t *testing.T, res stack.Response, status int) string {
 	t.Helper()
-	var body map[string]string
-	err := json.Unmarshal([]byte(res.Body), &body)
-	if res.Status != status || res.Forwarded != nil || err != nil || len(body) != 1 || body["message"] == "" {
+	var body struct {
+		Message, Status, Detail string
+		Schemas                 []string
+	}
+	decoder := json.NewDecoder(strings.NewReader(res.Body))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(&body); res.Status != status || res.Forwarded != nil || err != nil || body.Message == "" {
 		t.Fatalf("want the gateway's %d with a JSON message, got:\n%s", status, res.Raw)
 	}
 	wantHeader(t, res.Header, "Content-Type", "application/json")
@@ -105,7 +109,7 @@ func wantRefusal(t *testing.T, res stack.Response, status int) string {
 	if !challenged && (status == http.StatusUnauthorized || status == http.StatusForbidden) {
 		t.Errorf("no Bearer challenge in:\n%s", res.Raw)
 	}
-	return body["message"]
+	return body.Message
 }
 
 func wantInvalidToken(t *testing.T, res stack.Response) {

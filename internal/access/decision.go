@@ -18,6 +18,7 @@ const (
 	Public
 	OverriddenMethod
 	RepeatedAuthorization
+	DifferentTokens
 	MissingToken
 	EarlyData
 	Overloaded
@@ -35,6 +36,7 @@ const (
 	MissingAbility
 	MissingRole
 	RateLimited
+	AppHeaderFailed
 	Admitted
 
 	// OutcomeCount is the length of an array indexed by Outcome.
@@ -49,6 +51,7 @@ var outcomeNames = [OutcomeCount]string{
 	Public:                "public",
 	OverriddenMethod:      "method_override",
 	RepeatedAuthorization: "repeated_authorization",
+	DifferentTokens:       "different_tokens",
 	MissingToken:          "missing_token",
 	EarlyData:             "early_data",
 	Overloaded:            "overloaded",
@@ -66,6 +69,7 @@ var outcomeNames = [OutcomeCount]string{
 	MissingAbility:        "missing_ability",
 	MissingRole:           "missing_role",
 	RateLimited:           "rate_limited",
+	AppHeaderFailed:       "app_header_failed",
 	Admitted:              "admitted",
 }
 

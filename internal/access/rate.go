@@ -18,6 +18,15 @@ type Rate struct {
 	Per   time.Duration
 }
 
+// Quota is what a token has left of its rate, just after one request.
+type Quota struct {
+	// Exceeded means that there was no room for the request, so it was not counted.
+	Exceeded  bool
+	Remaining int
+	// Reset is the time until the oldest counted requests stop counting.
+	Reset time.Duration
+}
+
 var rateUnits = []struct {
 	names []string
 	per   time.Duration

@@ -3,10 +3,16 @@ package access
 import (
 	"bytes"
 	"net/http"
+	"slices"
 	"strings"
 )
 
 var overrideHeaders = [...]string{"X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override"}
+
+// IsOverrideHeader reports whether a framework could take its method from the header.
+func IsOverrideHeader(name string) bool {
+	return slices.ContainsFunc(overrideHeaders[:], func(override string) bool { return SameHeader(name, override) })
+}
 
 // MethodOverride names the header or query parameter that would make a web
 // framework act on another method than the request's own. It returns "" if
@@ -45,36 +51,4 @@ func isMethodParameter(key string) bool {
 		name = name[:i]
 	}
 	return len(name) > 0 && (name[0] == '_' || name[0] == '.') && bytes.EqualFold(name[1:], []byte("method"))
-}
-
-// SameHeader reports whether an app could take two header names for one. CGI
-// and its heirs ignore case and turn punctuation into underscores.
-func SameHeader(a, b string) bool {
-	if len(a) != len(b) {
-		return false
-	}
-	for i := range len(a) {
-		if foldHeaderByte(a[i]) != foldHeaderByte(b[i]) {
-			return false
-		}
-	}
-	return true
-}
-
-func foldHeaderByte(c byte) byte {
-	if c = lowerASCII(c); 'a' <= c && c <= 'z' || '0' <= c && c <= '9' {
-		return c
-	}
-	return '-'
-}
-
-// BearerToken returns the credential in an Authorization value of the Bearer
-// scheme, or "" if there is none. It makes no demand on the credential's form,
-// so that a malformed token is refused in the same way as an unknown one.
-func BearerToken(authorization string) string {
-	scheme, token, _ := strings.Cut(authorization, " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		return ""
-	}
-	return strings.Trim(token, " \t")
 }

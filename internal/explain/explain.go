@@ -128,7 +128,7 @@ func (q *Question) request(ctx context.Context) (guard.Request, error) {
 }
 
 func (q *Question) judge(st *store.Store, req guard.Request, m *store.RouteMap) (Verdict, error) {
-	routes, err := access.NewRouteMap(m.Routes, nil)
+	policy, err := guard.NewPolicy(m, nil)
 	if err != nil {
 		return Verdict{}, fmt.Errorf("reading a route map: %w", err)
 	}
@@ -137,7 +137,7 @@ func (q *Question) judge(st *store.Store, req guard.Request, m *store.RouteMap) 
 	if err != nil {
 		return Verdict{}, err
 	}
-	d := g.Judge(&req, &guard.Policy{Routes: routes, AllowPreflight: m.AllowPreflight, AllowEncodedSlashes: m.AllowEncodedSlashes})
+	d := g.Judge(&req, policy)
 	if err := errors.Join(g.Close(), req.Context.Err()); err != nil {
 		return Verdict{}, err
 	}

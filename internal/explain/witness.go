@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 	"sync"
-	"time"
 
 	"gatepost/internal/access"
 	"gatepost/internal/store"
@@ -42,4 +41,6 @@ func (w *witness) grant(tokenID string) *access.Grant {
 func (*witness) RecordUses(context.Context, []store.Use) error         { return nil }
 func (*witness) RecordRefusals(context.Context, []store.Refusal) error { return nil }
 
-func (*witness) Spend(context.Context, string, access.Rate) (time.Duration, error) { return 0, nil }
+func (*witness) Spend(context.Context, string, access.Rate) (access.Quota, error) {
+	return access.Quota{}, nil
+}

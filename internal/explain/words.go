@@ -12,8 +12,8 @@ import (
 // describe puts a decision into words.
 func describe(d *guard.Decision, grant *access.Grant, req *guard.Request) Verdict {
 	v := Verdict{Passes: !d.Outcome.Refused(), Outcome: d.Outcome.String(), Ability: d.Ability, TokenID: d.TokenID, Notes: []string{}}
-	if d.Route != nil {
-		v.Rule = d.Route.String()
+	if d.Reading.Route != nil {
+		v.Rule = d.Reading.Route.String()
 	}
 	if !v.Passes {
 		v.Status, v.Message = d.Status(), d.Message()
@@ -62,7 +62,7 @@ func tokenReason(outcome access.Outcome, grant *access.Grant, req *guard.Request
 
 func requestReason(d *guard.Decision, t *access.Token) (check, cause, fix string) {
 	needs := "The rule needs " + d.Ability
-	if d.Route == nil {
+	if d.Reading.Route == nil {
 		needs = "No rule matches, so the request needs " + d.Ability
 	}
 	switch d.Outcome {
@@ -72,7 +72,7 @@ func requestReason(d *guard.Decision, t *access.Token) (check, cause, fix string
 		return "ability", needs + ", and the token has " + t.Abilities.String() + ".", ""
 	case access.MissingAbility:
 		fix = "Mint a token with " + d.Ability + ", or change the rule."
-		if d.Route == nil {
+		if d.Reading.Route == nil {
 			fix = "Add a rule for this method and path to the route map."
 		}
 		return "ability", needs + ", but the token has only " + t.Abilities.String() + ".", fix

@@ -2,18 +2,13 @@ package guard
 
 import (
 	"context"
+	"errors"
 	"strings"
 	"time"
 
 	"gatepost/internal/access"
 	"gatepost/internal/store"
 )
-
-// Check decides a request against a route map. A route that is not in the map
-// needs the ability "*". A refusal is to be handed to a Refuser.
-func (g *Guard) Check(req Request, routes *access.RouteMap) Decision {
-	return g.Judge(&req, &Policy{Routes: routes})
-}
 
 // CheckPath refuses a path that two servers could read differently. A service
 // with a router of its own calls it before routing.
@@ -24,33 +19,43 @@ func CheckPath(req Request) (refusal Decision, ambiguous bool) {
 	return Decision{}, false
 }
 
-// Authorize decides a request that needs a token with the given ability. It is
-// the part of Check that a service with a router of its own needs.
+// Authorize decides a request that needs a Bearer token with the given ability. It
+// is the part of Judge that a service with a router of its own needs.
 func (g *Guard) Authorize(req Request, ability string) Decision {
-	if override := access.MethodOverride(req.Header, req.URL.RawQuery); override != "" {
-		return Decision{Outcome: access.OverriddenMethod, detail: override}
-	}
-	var token string
-	switch values := req.Header["Authorization"]; {
-	case len(values) > 1:
-		return Decision{Outcome: access.RepeatedAuthorization}
-	case len(values) == 1:
-		token = access.BearerToken(values[0])
-	}
-	switch {
+	token, err := new(access.TokenSources).Find(req.Header)
+	return g.authorize(&req, access.DemandOf(ability), token, err)
+}
+
+// authorize takes a demand that is not public, and what TokenSources.Find gave.
+func (g *Guard) authorize(req *Request, demand access.Demand, token string, tokenErr error) Decision {
+	reading, _ := demand.Guarded()
+	switch override := access.MethodOverride(req.Header, req.URL.RawQuery); {
+	case override != "":
+		return Decision{Outcome: access.OverriddenMethod, Reading: reading, detail: override}
+	case errors.Is(tokenErr, access.ErrRepeatedAuthorization):
+		return Decision{Outcome: access.RepeatedAuthorization, Reading: reading, detail: tokenErr.Error()}
+	case tokenErr != nil:
+		return Decision{Outcome: access.DifferentTokens, Reading: reading, detail: tokenErr.Error()}
 	case token == "":
-		return Decision{Outcome: access.MissingToken}
+		reading, _ = demand.NeedsToken()
+		return Decision{Outcome: access.MissingToken, Reading: reading}
 	case req.EarlyData:
-		return Decision{Outcome: access.EarlyData}
+		return Decision{Outcome: access.EarlyData, Reading: reading}
 	}
-	attempt := access.Attempt{Workspace: req.Workspace, Client: req.Client, Ability: ability, Roles: req.Roles, At: time.Now()}
-	decision := g.identify(&req, token, attempt)
-	decision.Ability, decision.began = ability, attempt.At
-	if decision.Outcome == access.MissingRole {
+	attempt := access.Attempt{Workspace: req.Workspace, Client: req.Client, Ability: reading.Route.Needs(), Roles: req.Roles, At: time.Now()}
+	decision := g.identify(req, token, attempt)
+	switch decision.Outcome {
+	case access.Admitted:
+		if unmet, found := demand.Unmet(decision.Identity.Token.Abilities); found {
+			decision.Outcome, reading = access.MissingAbility, unmet
+		}
+	case access.MissingRole:
 		decision.detail = "it takes one of " + strings.Join(req.Roles, ", ")
+	default:
 	}
+	decision.Reading, decision.Ability, decision.demand, decision.began = reading, reading.Route.Needs(), demand, attempt.At
 	if decision.TokenID != "" && !req.Again {
-		g.account(&req, &decision, attempt)
+		g.account(req, &decision, attempt)
 	}
 	return decision
 }
@@ -78,10 +83,10 @@ func (g *Guard) identify(req *Request, token string, attempt access.Attempt) Dec
 
 // account applies a known token's rate limit, and records its use or refusal.
 func (g *Guard) account(req *Request, d *Decision, attempt access.Attempt) {
-	if d.Outcome == access.Admitted && !d.Identity.Token.RateLimit.IsZero() {
+	if d.Outcome == access.Admitted && !req.counted && !d.Identity.Token.RateLimit.IsZero() {
 		g.limit(req.Context, d, attempt.At)
 	}
-	if d.Identity != nil {
+	if d.Identity != nil && !req.counted {
 		g.uses.touch(d.record.use, attempt, d.Outcome == access.Admitted)
 	}
 	if d.Outcome != access.Admitted && d.Err == nil {

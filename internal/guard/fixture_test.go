@@ -67,13 +67,13 @@ func (s *fakeStore) RecordRefusals(_ context.Context, refusals []store.Refusal) 
 }
 
 // Spend admits a rate's count, and then nothing for its period.
-func (s *fakeStore) Spend(_ context.Context, _ string, rate access.Rate) (time.Duration, error) {
+func (s *fakeStore) Spend(_ context.Context, _ string, rate access.Rate) (access.Quota, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.spent++; s.spent > rate.Count {
-		return rate.Per, s.err
+		return access.Quota{Exceeded: true, Reset: rate.Per}, s.err
 	}
-	return 0, s.err
+	return access.Quota{Remaining: rate.Count - s.spent, Reset: rate.Per}, s.err
 }
 
 // with runs f on the store once the guard has done all that it can for now.

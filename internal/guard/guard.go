@@ -29,7 +29,7 @@ type Store interface {
 	Lookup(ctx context.Context, hashes []access.Hash) (store.Lookup, error)
 	RecordUses(ctx context.Context, uses []store.Use) error
 	RecordRefusals(ctx context.Context, refusals []store.Refusal) error
-	Spend(ctx context.Context, counter string, rate access.Rate) (time.Duration, error)
+	Spend(ctx context.Context, counter string, rate access.Rate) (access.Quota, error)
 }
 
 // Config describes a Guard.

@@ -50,7 +50,7 @@ func TestTheFirstRowThatAppliesDecides(t *testing.T) {
 			}
 			req := NewRequest(httptest.NewRequest(http.MethodGet, c.target, nil), "acme", clientAddr)
 			req.Header["Authorization"], req.EarlyData = c.authorization, c.early
-			d := f.Check(req, routes)
+			d := f.Judge(&req, &Policy{Router: access.Router{Routes: routes}})
 			if d.Outcome != c.want || d.Outcome.Refused() != (c.answer != "") {
 				t.Fatalf("got %v, want %v", d.Outcome, c.want)
 			}

@@ -33,7 +33,7 @@ func (h *history) note(req *Request, d *Decision) {
 	// Copies, so that a large request is not kept alive for its path.
 	h.refusals = append(h.refusals, store.Refusal{
 		TokenID: d.TokenID, At: d.began.UTC(), Cause: d.Outcome.String(), Addr: req.Client, Ability: d.Ability,
-		Method: clipped(req.Method), Path: clipped(req.URL.Path),
+		Method: clipped(req.Method), Path: clipped(req.sentPath()),
 	})
 }
 
@@ -49,7 +49,7 @@ func (h *history) flush(ctx context.Context, to Store) error {
 		return nil
 	}
 	for i := range refusals {
-		refusals[i].Method, refusals[i].Path = loggable(refusals[i].Method), loggable(refusals[i].Path)
+		refusals[i].Method, refusals[i].Path = Loggable(refusals[i].Method), Loggable(refusals[i].Path)
 	}
 	ctx, cancel := context.WithTimeout(ctx, flushTimeout)
 	defer cancel()

@@ -2,6 +2,7 @@ package guard
 
 import (
 	"io"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -31,14 +32,18 @@ func identityOf(g *access.Grant, abilities string) Identity {
 // IdentityHeaders writes the identity headers and keeps clients from doing so.
 type IdentityHeaders struct {
 	names [len(identitySuffixes)]string
+	// reserved has those names, and the others that only the gateway may send.
+	reserved []string
 }
 
 // NewIdentityHeaders takes the headers' common prefix, which ends in a dash.
-func NewIdentityHeaders(prefix string) *IdentityHeaders {
+// Clients may not send the headers in appHeaders either.
+func NewIdentityHeaders(prefix string, appHeaders ...string) *IdentityHeaders {
 	h := new(IdentityHeaders)
 	for i, suffix := range identitySuffixes {
 		h.names[i] = http.CanonicalHeaderKey(prefix + suffix)
 	}
+	h.reserved = slices.Concat(h.names[:], appHeaders)
 	return h
 }
 
@@ -57,14 +62,15 @@ func (h *IdentityHeaders) Set(header http.Header, id *Identity) {
 func (h *IdentityHeaders) Strip(r *http.Request) {
 	h.deleteFrom(r.Header)
 	h.cleanConnection(r.Header)
-	h.deleteFrom(r.Trailer)
+	h.cleanTrailer(r.Trailer)
 	if r.Body != nil && (r.Trailer != nil || r.ContentLength < 0) {
 		r.Body = &trailerFilter{ReadCloser: r.Body, request: r, headers: h}
 	}
 }
 
-func (h *IdentityHeaders) covers(name string) bool {
-	for _, own := range &h.names {
+// Covers reports whether an app could take the header for one that Strip removes.
+func (h *IdentityHeaders) Covers(name string) bool {
+	for _, own := range h.reserved {
 		if access.SameHeader(name, own) {
 			return true
 		}
@@ -74,14 +80,24 @@ func (h *IdentityHeaders) covers(name string) bool {
 
 func (h *IdentityHeaders) deleteFrom(header http.Header) {
 	for name := range header {
-		if h.covers(name) {
+		if h.Covers(name) {
 			delete(header, name)
 		}
 	}
 }
 
+// cleanTrailer also removes method overrides, as some servers add trailers to the headers.
+func (h *IdentityHeaders) cleanTrailer(trailer http.Header) {
+	maps.DeleteFunc(trailer, func(name string, _ []string) bool { return h.Covers(name) || access.IsOverrideHeader(name) })
+}
+
 func (h *IdentityHeaders) cleanConnection(header http.Header) {
-	covered := func(option string) bool { return h.covers(strings.TrimSpace(option)) }
+	covered := func(option string) bool {
+		option = strings.TrimSpace(option)
+		// Without Content-Type, Rails reads any body as a form, and without
+		// Authorization, a cache shares the response.
+		return h.Covers(option) || access.SameHeader(option, "Content-Type") || access.SameHeader(option, "Authorization")
+	}
 	for i, value := range header["Connection"] {
 		for option := range strings.SplitSeq(value, ",") {
 			if covered(option) {
@@ -103,7 +119,7 @@ type trailerFilter struct {
 func (f *trailerFilter) Read(p []byte) (int, error) {
 	n, err := f.ReadCloser.Read(p)
 	if err == io.EOF {
-		f.headers.deleteFrom(f.request.Trailer)
+		f.headers.cleanTrailer(f.request.Trailer)
 	}
 	return n, err
 }

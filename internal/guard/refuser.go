@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"regexp"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -31,15 +32,20 @@ type Refuser struct {
 // NewRefuser returns a Refuser that writes to log.
 func NewRefuser(log *slog.Logger) *Refuser { return &Refuser{log: log} }
 
-// Refuse answers a request whose decision is a refusal.
+// Refuse logs and answers a request whose decision is a refusal.
 func (r *Refuser) Refuse(w http.ResponseWriter, req Request, d Decision) {
-	r.logRefusal(req, d)
+	r.Log(req, d)
+	r.Answer(w, req, d)
+}
+
+// Answer answers a refusal without logging it.
+func (*Refuser) Answer(w http.ResponseWriter, req Request, d Decision) {
 	// Under ServeStale, a 503 hides whether the token was in memory.
 	if d.Outcome.Concealed() || d.Outcome == access.StoreUnavailable {
 		time.Sleep(holdStep - time.Since(d.began)%holdStep)
 	}
 	status, _, challenge := d.answer()
-	body := d.Body()
+	body := d.Body(&req)
 
 	header := w.Header()
 	header.Set("Content-Type", "application/json")
@@ -48,24 +54,49 @@ func (r *Refuser) Refuse(w http.ResponseWriter, req Request, d Decision) {
 	if challenge != "" {
 		header.Set("WWW-Authenticate", challenge)
 	}
-	if status == http.StatusServiceUnavailable || status == http.StatusTooManyRequests {
-		header.Set("Retry-After", strconv.Itoa(int((d.RetryAfter-1)/time.Second)+1))
+	d.SetQuota(header)
+	switch status {
+	case http.StatusServiceUnavailable:
+		header.Set("Retry-After", "1")
+	case http.StatusTooManyRequests:
+		header.Set("Retry-After", wholeSeconds(d.Quota.Reset))
+	}
+	if req.upload != nil {
+		answerUpload(w, &req, status, body)
+		return
 	}
 	w.WriteHeader(status)
 	_, _ = w.Write(body) // fails only when the client has left
 }
 
-// Body returns the JSON of a refusal.
-func (d Decision) Body() []byte {
-	body, _ := json.Marshal(struct { // a string always encodes
-		Message string `json:"message"`
-	}{d.Message()})
+// refusalBody has the fields of a SCIM error (RFC 7644, section 3.12) only under /scim/.
+type refusalBody struct {
+	Message string   `json:"message"`
+	Schemas []string `json:"schemas,omitempty"`
+	Status  string   `json:"status,omitempty"`
+	Detail  string   `json:"detail,omitempty"`
+}
+
+// Body returns the JSON of the refusal of req.
+func (d Decision) Body(req *Request) []byte {
+	status, message, _ := d.answer()
+	refusal := refusalBody{Message: message}
+	if isSCIM(req.sentPath()) || isSCIM(d.Reading.Path) {
+		refusal.Schemas, refusal.Status, refusal.Detail = []string{"urn:ietf:params:scim:api:messages:2.0:Error"}, strconv.Itoa(status), message
+	}
+	body, _ := json.Marshal(refusal) // text always encodes
 	return body
 }
 
-func (r *Refuser) logRefusal(req Request, d Decision) {
+func isSCIM(path string) bool {
+	const root = "/scim/"
+	return len(path) >= len(root) && strings.EqualFold(path[:len(root)], root)
+}
+
+// Log records a refusal without answering it.
+func (r *Refuser) Log(req Request, d Decision) {
 	level := slog.LevelInfo
-	if d.Outcome == access.StoreUnavailable || d.Outcome == access.Overloaded {
+	if d.Outcome == access.StoreUnavailable || d.Outcome == access.Overloaded || d.Outcome == access.AppHeaderFailed {
 		level = slog.LevelWarn // at Error, Caddy would add a stack trace to each record
 	}
 	if !r.log.Enabled(req.Context, level) {
@@ -78,9 +109,9 @@ func (r *Refuser) logRefusal(req Request, d Decision) {
 	attrs := []slog.Attr{
 		slog.String("cause", d.Outcome.String()),
 		slog.Int("status", d.Status()),
-		slog.String("method", loggable(req.Method)),
-		slog.String("path", loggable(req.URL.Path)),
-		slog.String("workspace", loggable(req.Workspace)),
+		slog.String("method", Loggable(req.Method)),
+		slog.String("path", Loggable(req.sentPath())),
+		slog.String("workspace", Loggable(req.Workspace)),
 	}
 	optional := func(key, value string) {
 		if value != "" {
@@ -90,6 +121,12 @@ func (r *Refuser) logRefusal(req Request, d Decision) {
 	optional("token_id", d.TokenID)
 	optional("ability", d.Ability)
 	optional("detail", d.detail)
+	if d.ReadDifferently(&req) {
+		optional("read_as", Loggable(d.Reading.String()))
+	}
+	if d.Unread != "" {
+		optional("hint", "a token may have come in a form that is not enabled: add "+Loggable(d.Unread))
+	}
 	if req.Client.IsValid() {
 		optional("client_ip", req.Client.String())
 	}
@@ -106,8 +143,8 @@ func (r *Refuser) logRefusal(req Request, d Decision) {
 // have put anywhere, and control characters, which a terminal would act on.
 var tokenLike = regexp.MustCompile(`[0-9A-Za-z]{32,}|\p{Cc}`)
 
-// loggable makes a client's text short and safe to keep.
-func loggable(s string) string {
+// Loggable makes a client's text short and safe to keep.
+func Loggable(s string) string {
 	// Redacting precedes the final cut, which could otherwise leave the start
 	// of a token too short to be recognised.
 	s = tokenLike.ReplaceAllLiteralString(s[:min(len(s), 2*maxLoggedBytes)], "[redacted]")

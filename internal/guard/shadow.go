@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -47,31 +48,35 @@ func NewShadow(g *Guard, s ShadowStore) *Shadow {
 }
 
 // Judge is Guard.Judge with a short wait for the store, and none from a failure
-// until the store has answered again. named is store.ShadowKey's.
-func (s *Shadow) Judge(req Request, p *Policy, named bool) Decision {
+// until the store has answered again.
+func (s *Shadow) Judge(req *Request, p *Policy) Decision {
 	wait := shadowWait
 	if s.inOutage() {
 		wait = 0
 	}
+	hurried := *req
 	var cancel context.CancelFunc
-	req.Context, cancel = context.WithTimeout(req.Context, wait)
+	hurried.Context, cancel = context.WithTimeout(req.Context, wait)
 	defer cancel()
-	d := s.guard.Judge(&req, p)
+	d := s.guard.Judge(&hurried, p)
 	if wait > 0 && (d.Outcome == access.StoreUnavailable || d.Source == FromStaleCache) {
 		s.failedAt.Store(new(time.Now()))
 	}
-	unmapped := d.Route == nil && d.Outcome != access.Public && d.Outcome != access.AmbiguousPath
-	if unmapped || d.Outcome.Refused() && d.Outcome != access.ClientGone {
-		_, path, err := p.match(&req)
-		if err != nil {
-			path = req.URL.Path
-		}
-		s.count(req.Workspace, named, store.ShadowKind{
-			Method: access.GeneralMethod(req.Method), Path: access.GeneralPath(path),
-			Cause: d.Outcome.String(), TokenID: d.TokenID, Unmapped: unmapped,
-		})
-	}
 	return d
+}
+
+// Record counts a decision in the report, if it is a refusal or found no rule.
+// named is store.ShadowKey's.
+func (s *Shadow) Record(req *Request, d *Decision, named bool) {
+	unmapped := d.Reading.Route == nil && d.Outcome != access.Public && d.Outcome != access.AmbiguousPath
+	if !unmapped && (!d.Outcome.Refused() || d.Outcome == access.ClientGone) {
+		return
+	}
+	// The row shows the reading that decided, since that is what a rule must cover.
+	s.count(req.Workspace, named, store.ShadowKind{
+		Method: access.GeneralMethod(cmp.Or(d.Reading.Method, req.Method)), Path: access.GeneralPath(cmp.Or(d.Reading.Path, req.sentPath())),
+		Cause: d.Outcome.String(), TokenID: d.TokenID, Unmapped: unmapped, Unread: Loggable(d.Unread),
+	})
 }
 
 // inOutage also has the store tried again, off the request path.

@@ -12,9 +12,16 @@ import (
 	"gatepost/internal/store"
 )
 
+func shadowed(s *Shadow, token string) Decision {
+	req := request(token)
+	d := s.Judge(&req, readPolicy())
+	s.Record(&req, &d, true)
+	return d
+}
+
 func readPolicy() *Policy {
 	routes, _ := access.NewRouteMap([]access.Route{{Methods: []string{"*"}, Path: "/things", Ability: "read"}}, nil)
-	return &Policy{Routes: routes, AllowPreflight: true}
+	return &Policy{Router: access.Router{Routes: routes}, AllowPreflight: true}
 }
 
 func TestShadowWaitsOnceForAHungStore(t *testing.T) {
@@ -23,14 +30,14 @@ func TestShadowWaitsOnceForAHungStore(t *testing.T) {
 		s, began := NewShadow(f.Guard, nil), time.Now()
 		f.store.with(func() { f.store.delay = time.Hour })
 		for range 100 {
-			s.Judge(request("a"), readPolicy(), true)
+			shadowed(s, "a")
 		}
 		if took := time.Since(began); took != shadowWait {
 			t.Errorf("100 requests waited for %v", took)
 		}
 		f.store.with(func() { f.store.delay = time.Millisecond })
 		time.Sleep(2 * readTimeout)
-		if d := s.Judge(request("a"), readPolicy(), true); d.Outcome != access.Admitted {
+		if d := shadowed(s, "a"); d.Outcome != access.Admitted {
 			t.Errorf("after the outage: %v", d.Outcome)
 		}
 	})

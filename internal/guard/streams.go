@@ -32,12 +32,12 @@ type Streams struct {
 
 // Admission is what a stream's token must go on allowing.
 type Admission struct {
-	record  *record
-	ability string
+	record *record
+	demand access.Demand
 }
 
 // Admission is meaningful only for a decision that admitted a token.
-func (d *Decision) Admission() Admission { return Admission{d.record, d.Ability} }
+func (d *Decision) Admission() Admission { return Admission{d.record, d.demand} }
 
 // stream belongs to Run once it is watched.
 type stream struct {
@@ -126,7 +126,8 @@ func (st *stream) verdict(now time.Time) access.Outcome {
 	if st.record == nil {
 		return access.UnknownToken
 	}
-	switch grant := st.record.identity().Grant; {
+	grant := st.record.identity().Grant
+	switch _, unmet := st.demand.Unmet(grant.Token.Abilities); {
 	case grant.Token.Revoked():
 		return access.RevokedToken
 	case grant.Token.Expired(now):
@@ -135,7 +136,7 @@ func (st *stream) verdict(now time.Time) access.Outcome {
 		return access.SuspendedToken
 	case !grant.Owner.Active:
 		return access.InactiveOwner
-	case !grant.Token.Abilities.Allows(st.ability):
+	case unmet:
 		return access.MissingAbility
 	}
 	return access.Admitted

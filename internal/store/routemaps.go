@@ -32,10 +32,14 @@ var ErrRouteMapSize = fmt.Errorf("the route map is over the limit of %d bytes", 
 // to consult; no gateway reads it.
 type RouteMap struct {
 	// Workspace is a slug, or a template with placeholders.
-	Workspace           string `json:"workspace"`
-	Mode                string `json:"mode,omitempty"`
-	AllowPreflight      bool   `json:"allow_preflight,omitempty"`
-	AllowEncodedSlashes bool   `json:"allow_encoded_slashes,omitempty"`
+	Workspace           string               `json:"workspace"`
+	Mode                string               `json:"mode,omitempty"`
+	AllowPreflight      bool                 `json:"allow_preflight,omitempty"`
+	AllowEncodedSlashes bool                 `json:"allow_encoded_slashes,omitempty"`
+	FormatSuffixes      []string             `json:"format_suffixes,omitempty"`
+	TokenFrom           []access.TokenSource `json:"token_from,omitempty"`
+	// AppHeaders has only the names, as a value may hold a secret.
+	AppHeaders []string `json:"app_headers,omitempty"`
 	// Profile is the fingerprint of the handler's profile.
 	Profile string         `json:"profile"`
 	Routes  []access.Route `json:"routes"`

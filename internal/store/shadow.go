@@ -36,6 +36,8 @@ type ShadowKind struct {
 	Cause    string `json:"cause"`
 	TokenID  string `json:"token,omitempty"`
 	Unmapped bool   `json:"unmapped,omitempty"`
+	// Unread is the token_from setting that the requests seem to need.
+	Unread string `json:"unread,omitempty"`
 }
 
 // ShadowKey says where a count belongs.

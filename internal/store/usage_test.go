@@ -35,7 +35,7 @@ func TestNoWindowHoldsMoreThanTheRate(t *testing.T) {
 	s, rate := open(t), access.Rate{Count: 5, Per: 200 * time.Millisecond}
 	var sent, answered []time.Time
 	testenv.Eventually(t, "four windows' worth to be admitted", func() bool {
-		for before := time.Now(); testenv.Must(s.Spend(t.Context(), "c", rate)) == 0; before = time.Now() {
+		for before := time.Now(); !testenv.Must(s.Spend(t.Context(), "c", rate)).Exceeded; before = time.Now() {
 			if sent, answered = append(sent, before), append(answered, time.Now()); len(sent) == 4*rate.Count {
 				return true
 			}

@@ -4,7 +4,8 @@
 -- spans at most a hundredth of the window and leaves when its last request does,
 -- so the limit is never passed, and is missed by 1% at most.
 -- ARGV: the limit, and the window in milliseconds.
--- Answers 0, or the milliseconds until there is room.
+-- Answers how many more requests fit, or -1 if this one did not, and the
+-- milliseconds until the oldest slice leaves.
 local key, limit, window = KEYS[1], tonumber(ARGV[1]), tonumber(ARGV[2])
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -25,7 +26,7 @@ end
 
 local newest = slice(redis.call('LINDEX', key, -1))
 if newest and newest.after - oldest.before >= limit then
-  return math.min(oldest.last + window - now, window)
+  return { -1, math.min(oldest.last + window - now, window) }
 end
 if newest and now - newest.first < window / 100 then
   redis.call('RPOP', key)
@@ -35,4 +36,7 @@ else
 end
 redis.call('RPUSH', key, string.format('%d %d %d %d', newest.first, now, newest.before, newest.after + 1))
 redis.call('PEXPIRE', key, ARGV[2])
-return 0
+if not oldest or oldest.first == newest.first then
+  oldest = { last = now, before = newest.before }
+end
+return { limit - (newest.after + 1 - oldest.before), math.min(oldest.last + window - now, window) }
