@@ -2,10 +2,6 @@ package e2e
 
 import (
 	"net/http"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -22,23 +18,13 @@ func askedCaddyfile(t *testing.T, trusted, options string) string {
 	).Replace(stack.ShippedCaddyfile(t))
 }
 
-// startNginx runs the configuration that the manual gives.
-func startNginx(t *testing.T, gateway *stack.Gateway, app string) *stack.Gateway {
-	dir, addr := t.TempDir(), testenv.FreeAddr(t)
-	site := regexp.MustCompile("(?s)```nginx\n(.*?)```").FindStringSubmatch(shippedText(t, "docs/proxies.md"))[1]
-	site = strings.NewReplacer("127.0.0.1:9467", gateway.Addr, "127.0.0.1:8080", addr, "http://127.0.0.1:8000", app).Replace(site)
-	config := "daemon off; master_process off; pid nginx.pid; events {} http { access_log off;\n"
-	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
-		config += kind + "_temp_path " + kind + ";\n"
-	}
-	if err := os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(config+site+"}"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	p := testenv.Start(t, exec.Command(testenv.Program(t, "nginx"), "-p", dir, "-c", "nginx.conf", "-e", "stderr"))
-	p.Await("nginx to listen", func() bool { return testenv.Listening(addr) })
-	front := *gateway
-	front.Process, front.Addr = p, addr
-	return &front
+// startNginx runs the configuration that the manual gives. Each pair of edits
+// is a text in it and its replacement.
+func startNginx(t *testing.T, gateway *stack.Gateway, app string, edits ...string) *stack.Gateway {
+	t.Helper()
+	addr, site := testenv.FreeAddr(t), documentedBlock(t, "proxies.md", "nginx", "nginx")
+	edits = append(edits, "127.0.0.1:9467", gateway.Addr, "127.0.0.1:8080", addr, "http://127.0.0.1:8000", app)
+	return nginxBefore(t, gateway, addr, strings.NewReplacer(edits...).Replace(site))
 }
 
 func TestForwardAuthBehindNginx(t *testing.T) {
