@@ -24,10 +24,15 @@ type gateways struct {
 	tokens   []string
 }
 
-func benchGateway(s *session, opts options) {
+func newGateways(s *session, opts options) *gateways {
 	opts.rounds *= 4
 	g := &gateways{session: s, options: opts, redis: s.redis(), upstream: s.serve("upstream")}
 	g.stack = stack.New(s, g.redis.URL())
+	return g
+}
+
+func benchGateway(s *session, opts options) {
+	g := newGateways(s, opts)
 	empty := s.redisInfo(g.redis, "used_memory")
 	s.Logf("storing %d tokens…", opts.stored)
 	g.tokens = seedTokens(s, s.operations(g.redis.URL(), ""), opts.stored)

@@ -24,6 +24,10 @@ type load struct {
 	token func(n int64) string
 	// status is what every answer must have.
 	status string
+	// post is nil for a GET.
+	post *post
+	// clients is the number of connections. Zero means the usual number.
+	clients int
 
 	sent       atomic.Int64
 	rates, p99 series
@@ -35,10 +39,11 @@ func (l *load) measure(s *session, length time.Duration) func(counts bool) {
 
 func (l *load) run(length time.Duration, counts bool) error {
 	var clients sync.WaitGroup
-	times, errs := make([][]time.Duration, connections), make([]error, connections)
+	count := cmp.Or(l.clients, connections)
+	times, errs := make([][]time.Duration, count), make([]error, count)
 	// The first fifth, in which connections open and other contenders' work ends, is not measured.
 	start := time.Now().Add(length / 5)
-	for i := range connections {
+	for i := range count {
 		clients.Go(func() { times[i], errs[i] = l.client(start, start.Add(length)) })
 	}
 	clients.Wait()
@@ -60,10 +65,16 @@ func (l *load) client(start, end time.Time) (times []time.Duration, err error) {
 	defer conn.Close()
 	answers, request := bufio.NewReader(conn), []byte(nil)
 	err = conn.SetDeadline(end.Add(10 * time.Second))
+	head, body := "GET /api/v1/hardware/412 HTTP/1.1\r\n", []byte(nil)
+	if l.post != nil {
+		body = l.post.body
+		head = fmt.Sprintf("POST /api/v1/software HTTP/1.1\r\nContent-Type: %s\r\nContent-Length: %d\r\n", l.post.contentType, len(body))
+	}
+	head += "Host: api.test\r\nUser-Agent: bench\r\nAccept: application/json\r\nAuthorization: Bearer "
 	for began := time.Now(); err == nil && began.Before(end); {
-		request = append(request[:0], "GET /api/v1/hardware/412 HTTP/1.1\r\nHost: api.test\r\nUser-Agent: bench\r\nAccept: application/json\r\nAuthorization: Bearer "...)
+		request = append(request[:0], head...)
 		request = append(append(request, l.token(l.sent.Add(1))...), "\r\n\r\n"...)
-		if _, err = conn.Write(request); err == nil {
+		if _, err = (&net.Buffers{request, body}).WriteTo(conn); err == nil {
 			err = readAnswer(answers, l.status)
 		}
 		now := time.Now()

@@ -24,7 +24,8 @@ var roles = map[string]func(args []string) error{
 const tokenKey = "{gatepost}:token:"
 
 func serveUpstream(args []string) error {
-	return http.ListenAndServe(args[0], http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	return http.ListenAndServe(args[0], http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.Copy(io.Discard, r.Body)
 		w.Header().Set("Content-Type", "application/json")
 		_, _ = io.WriteString(w, `{"id":412,"name":"Laptop","assigned_to":87,"status":"in_use"}`)
 	}))

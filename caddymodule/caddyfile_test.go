@@ -54,10 +54,17 @@ func firstHandler[T any](t *testing.T, config []byte) (handler T) {
 	if at < 0 {
 		t.Fatalf("no gatepost handler in %s", config)
 	}
-	if err := json.NewDecoder(bytes.NewReader(config[bytes.LastIndexByte(config[:at], '{'):])).Decode(&handler); err != nil {
-		t.Fatal(err)
+	// The handler is the innermost object that reaches beyond that key.
+	for start := at; ; {
+		start = bytes.LastIndexByte(config[:start], '{')
+		var object json.RawMessage
+		if json.NewDecoder(bytes.NewReader(config[start:])).Decode(&object) == nil && start+len(object) > at {
+			if err := json.Unmarshal(object, &handler); err != nil {
+				t.Fatal(err)
+			}
+			return handler
+		}
 	}
-	return handler
 }
 
 func TestCaddyfileFixtures(t *testing.T) {

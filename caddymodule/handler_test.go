@@ -95,6 +95,29 @@ func TestIdentityGoesIntoHeadersAndPlaceholders(t *testing.T) {
 	}
 }
 
+func TestPlaceholdersAreEmptyUntilAHandlerAdmitsAToken(t *testing.T) {
+	r, repl := newRequest("/api/v1/hardware")
+	serve(t, start(t, Handler{Routes: []Route{{Methods: []string{"*"}, Path: "/**", Ability: "public"}}}), r, http.StatusNoContent)
+	if got := repl.ReplaceKnown("{http.auth.user.id}", ""); got != "" {
+		t.Errorf("on a public route the owner's id is %q", got)
+	}
+	serve(t, start(t, Handler{Workspace: "acme-eu", Routes: testRoutes}), r, http.StatusNoContent)
+	if got := repl.ReplaceKnown("{http.auth.user.id}", ""); got != "87" {
+		t.Errorf("after a second handler the owner's id is %q", got)
+	}
+}
+
+func TestVaryIsOneLine(t *testing.T) {
+	for own, want := range map[string]string{
+		"": "Authorization", "Accept\nCookie": "Accept, Cookie, Authorization", "authorization, Origin": "authorization, Origin", "Accept\n*": "*",
+	} {
+		header := http.Header{"Vary": strings.Split(own, "\n")}
+		if addVary(header, "Authorization"); !reflect.DeepEqual(header["Vary"], []string{want}) {
+			t.Errorf("%q became %q, want %q", own, header["Vary"], want)
+		}
+	}
+}
+
 func TestAuthorizationStaysOnPublicRoutesAndWhenAskedFor(t *testing.T) {
 	for target, keep := range map[string]bool{"/api/docs": false, "/api/v1/hardware": true} {
 		r, _ := newRequest(target)
@@ -109,11 +132,15 @@ func TestAuthorizationStaysOnPublicRoutesAndWhenAskedFor(t *testing.T) {
 func TestWorkspaceFromPlaceholders(t *testing.T) {
 	h := start(t, Handler{Workspace: "{http.request.host.labels.2}{http.request.uri.query.region}", Routes: testRoutes})
 	for target, want := range map[string]int{
-		"http://ACME.example.com/api/v1/hardware?region=-eu":  http.StatusNoContent,
-		"http://other.example.com/api/v1/hardware?region=-eu": http.StatusUnauthorized,
-		"http://acme-eu.example.com/api/v1/hardware":          http.StatusUnauthorized,
-		"http://example.com/api/v1/hardware?region=acme-eu":   http.StatusUnauthorized,
-		"http://example.com/api/docs":                         http.StatusNoContent,
+		"http://ACME.example.com/api/v1/hardware?region=-eu":       http.StatusNoContent,
+		"http://acme.example.com./api/v1/hardware?region=-eu":      http.StatusNoContent,
+		"http://acme.example.com.:8443/api/v1/hardware?region=-eu": http.StatusNoContent,
+		"http://other.acme.com./api/v1/hardware?region=-eu":        http.StatusUnauthorized,
+		"http://other.example.acme../api/v1/hardware?region=-eu":   http.StatusUnauthorized,
+		"http://other.example.com/api/v1/hardware?region=-eu":      http.StatusUnauthorized,
+		"http://acme-eu.example.com/api/v1/hardware":               http.StatusUnauthorized,
+		"http://example.com/api/v1/hardware?region=acme-eu":        http.StatusUnauthorized,
+		"http://example.com/api/docs":                              http.StatusNoContent,
 	} {
 		r, _ := newRequest(target)
 		serve(t, h, r, want)
@@ -129,14 +156,23 @@ func TestEarlyDataIsRefused(t *testing.T) {
 func TestMistakesInJSONStopTheLoad(t *testing.T) {
 	const url = "redis://:hunter2@127.0.0.1:6379"
 	for want, h := range map[string]Handler{
-		"redis: the URL is empty":       {Redis: "{env.GATEPOST_TEST_UNSET}"},
-		"Redis URL must look like":      {Redis: "redis://:hunter2%@127.0.0.1"},
-		"GATEPOST_TEST_UNSET":           {Redis: url, Prefix: "{env.GATEPOST_TEST_UNSET}"},
-		`prefix: "a b"`:                 {Redis: url, Prefix: "a b"},
-		`workspace: "a.b"`:              {Redis: url, Workspace: "a.b"},
-		"cache_size: -1":                {Redis: url, CacheSize: -1},
-		"routes[0]: no method":          {Redis: url, Routes: []Route{{Path: "/", Ability: "*"}}},
-		`routes[1]: unknown ability ""`: {Redis: url, Routes: []Route{testRoutes[0], {Methods: []string{"*"}, Path: "/"}}},
+		"redis: the URL is empty":               {Redis: "{env.GATEPOST_TEST_UNSET}"},
+		"Redis URL must look like":              {Redis: "redis://:hunter2%@127.0.0.1"},
+		"GATEPOST_TEST_UNSET":                   {Redis: url, Prefix: "{env.GATEPOST_TEST_UNSET}"},
+		`prefix: "a b"`:                         {Redis: url, Prefix: "a b"},
+		`workspace: "a.b"`:                      {Redis: url, Workspace: "a.b"},
+		"format_suffixes":                       {Redis: url, FormatSuffixes: []string{"a.b"}},
+		"token_from takes":                      {Redis: url, TokenFrom: []TokenSource{{Form: "query"}}},
+		"choose another":                        {Redis: url, AppHeaders: []AppHeader{{"Host", "a"}}},
+		"identity header already":               {Redis: url, AppHeaders: []AppHeader{{"X_Itam_Owner_Id", "a"}}},
+		"given twice":                           {Redis: url, AppHeaders: []AppHeader{{"A-B", "a"}, {"a_b", "b"}}},
+		"no placeholder {http.auth.user.login}": {Redis: url, AppHeaders: []AppHeader{{"A", "{http.auth.user.login}"}}},
+		"{env.GATEPOST_TEST_UNSET} is empty":    {Redis: url, AppHeaders: []AppHeader{{"A", "hunter2 {env.GATEPOST_TEST_UNSET}"}}},
+		"must be one line":                      {Redis: url, AppHeaders: []AppHeader{{"A", "hunter2\nB: c"}}},
+		"replaces the client's token":           {Redis: url, Mode: "shadow", AppHeaders: []AppHeader{{"Authorization", "a"}}},
+		"cache_size: -1":                        {Redis: url, CacheSize: -1},
+		"routes[0]: no method":                  {Redis: url, Routes: []Route{{Path: "/", Ability: "*"}}},
+		`routes[1]: unknown ability ""`:         {Redis: url, Routes: []Route{testRoutes[0], {Methods: []string{"*"}, Path: "/"}}},
 	} {
 		if err := provision(t, &h); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got error %v, want %q and no password", err, want)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"os"
 	"strconv"
 	"strings"
@@ -28,6 +29,7 @@ func (a *app) tokenExplain() *cobra.Command {
 		Use: "explain", Short: "Say whether a request would pass, and why",
 		Long: `Say whether a request would pass, by which rule and check, and how to mend a refusal.
 The token comes from standard input, or from --id. This counts as no use of it.
+To try another form than Bearer, give the whole header, such as "X-Api-Key: TOKEN".
 The rules are those of the running gateways, or of --caddyfile. A refusal exits 0 too.`,
 		Example: `  echo "$TOKEN" | gatepost token explain --method POST --path /api/v1/users --address 203.0.113.7
   gatepost token explain --id tok_… --path /api/v1/users --caddyfile Caddyfile --json`,
@@ -43,7 +45,7 @@ The rules are those of the running gateways, or of --caddyfile. A refusal exits 
 					return err
 				}
 			}
-			if q.Plaintext, err = a.readToken(id); err != nil {
+			if q.Header, err = a.readToken(id); err != nil {
 				return err
 			}
 			answer, err := scope.Explain(ctx, id, q)
@@ -67,27 +69,30 @@ The rules are those of the running gateways, or of --caddyfile. A refusal exits 
 
 // readToken takes a token, or the header around one, from standard input, unless
 // there is an id. Its errors quote neither.
-func (a *app) readToken(id string) (string, error) {
+func (a *app) readToken(id string) (http.Header, error) {
+	header := http.Header{}
 	if id != "" {
 		if !strings.HasPrefix(id, access.TokenIDPrefix) {
-			return "", field.Errorf("id", "must be the token's id, which starts with %s; give the token itself on standard input", access.TokenIDPrefix)
+			return nil, field.Errorf("id", "must be the token's id, which starts with %s; give the token itself on standard input", access.TokenIDPrefix)
 		}
-		return "", nil
+		return header, nil
 	}
 	text, err := a.secretInput()
 	if err != nil {
-		return "", fmt.Errorf("standard input: %w", err)
+		return nil, fmt.Errorf("standard input: %w", err)
 	}
-	words := strings.Fields(string(text))
-	for _, label := range []string{"Authorization:", "Bearer"} {
-		if len(words) > 0 && strings.EqualFold(words[0], label) {
-			words = words[1:]
-		}
+	switch words := strings.Fields(string(text)); {
+	case len(words) == 0:
+	case len(words) == 1:
+		header.Set("Authorization", "Bearer "+words[0])
+	case strings.HasSuffix(words[0], ":") && len(words) <= 3:
+		header.Set(strings.TrimSuffix(words[0], ":"), strings.Join(words[1:], " "))
+	case strings.EqualFold(words[0], "Bearer") && len(words) == 2:
+		header.Set("Authorization", "Bearer "+words[1])
+	default:
+		return nil, errors.New("standard input: must hold one token or one header, but has several words or lines")
 	}
-	if len(words) > 1 {
-		return "", errors.New("standard input: must hold one token, but has several words or lines")
-	}
-	return strings.Join(words, ""), nil
+	return header, nil
 }
 
 // secretInput reads standard input, from a terminal one line that is not shown.

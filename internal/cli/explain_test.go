@@ -71,6 +71,42 @@ func TestExplainNamesTheRuleAndTheCheck(t *testing.T) {
 	s.fails("token explain --path / --caddyfile "+s.file("Caddyfile", "gatepost {\nroutes {\nGET /a\n}\n}"), "Caddyfile:3")
 }
 
+func TestExplainKnowsReadingsAndTokenForms(t *testing.T) {
+	s := newShell(t)
+	token := s.mintWith("--ability software:read --ability software:write").Plaintext
+	ask := "token explain --caddyfile " + s.file("Caddyfile", `gatepost {
+		format_suffixes json
+		token_from header X-Api-Key
+		app_header Remote-User {http.auth.user.id}
+		routes {
+			GET /software/** software:read|scim optional
+			POST,PUT /software/** software:write
+			GET /software/export *
+			GET /reports/*.pdf audit:read|users:read
+		}
+	}`) + " --path "
+	for _, c := range []struct {
+		stdin, path string
+		want        []string
+	}{
+		{token, "/software.json", []string{"Passes (admitted)", "software:read|scim optional", "the app also gets Remote-User"}},
+		{token, "/software.csv", []string{"missing_ability", "list that ending in format_suffixes"}},
+		{token, "/software/export.csv", []string{"403 Token lacks ability: *", "route this request as GET /software/export"}},
+		{token, "/reports/a.pdf", []string{"needs audit:read or users:read"}},
+		{token, "/software/1 --method POST", []string{"Passes", "_method field asks for one of these is refused: PATCH, DELETE"}},
+		{"", "/software", []string{"Passes (public)", "the rule is optional"}},
+		{"x-api-key: " + token, "/software", []string{"Passes (admitted)"}},
+		{"X-Other: " + token, "/software", []string{"Passes (public)", "not enabled", "token_from header X-Other"}},
+		{"Authorization: Token " + token, "/other", []string{"missing_token", "not enabled", "token_from scheme Token"}},
+		{"Authorization: " + token, "/other", []string{"missing_token", "token_from bare"}},
+	} {
+		s.stdin = c.stdin
+		if out := s.ok(ask+c.path, c.want...); strings.Contains(out, token) {
+			t.Errorf("%s: shows the token", c.path)
+		}
+	}
+}
+
 func TestExplainGoesByThePublishedMaps(t *testing.T) {
 	s := newShell(t)
 	db, err := store.Open(store.Config{URL: s.env["GATEPOST_REDIS_URL"]})

@@ -52,6 +52,9 @@ func (a *app) printShadowReport(report view.ShadowReport) error {
 		if r.UnknownWorkspace {
 			cause += " (unknown workspace)"
 		}
+		if r.MissingSetting != "" {
+			cause += " (its form is not enabled: add " + r.MissingSetting + ")"
+		}
 		if r.TokenID != nil {
 			token = *r.TokenID
 		}

@@ -144,6 +144,16 @@ func (c *caddyfile) handler(workspace string) (store.RouteMap, error) {
 			m.AllowPreflight = true
 		case "allow_encoded_slashes":
 			m.AllowEncodedSlashes = true
+		case "format_suffixes":
+			m.FormatSuffixes = l.words[1:]
+		case "app_header":
+			m.AppHeaders = append(m.AppHeaders, l.words[min(1, len(l.words)-1)])
+		case "token_from":
+			source, err := access.ParseTokenSource(l.words[1:])
+			if err != nil {
+				return fmt.Errorf("%s: %w", l.at, err)
+			}
+			m.TokenFrom = append(m.TokenFrom, source)
 		case "routes":
 			return c.block(func(rule line) error { return addRule(&m, rule) })
 		default:

@@ -29,10 +29,10 @@ type Question struct {
 	Address string
 	// Workspace is the one that the request is addressed to.
 	Workspace string
-	// Plaintext is the token as sent. Hash, if set, stands in for it. With
-	// neither, the request has no token.
-	Plaintext string
-	Hash      *access.Hash
+	// Header holds the token as the client sends it. Hash, if set, stands in for a
+	// Bearer token. With neither, the request has no token.
+	Header http.Header
+	Hash   *access.Hash
 	// Maps are those of the handlers that the request could meet.
 	Maps []store.RouteMap
 	// Profile is the fingerprint that the handlers should have.
@@ -116,11 +116,9 @@ func (q *Question) request(ctx context.Context) (guard.Request, error) {
 	if err != nil && address != "" {
 		errs = append(errs, field.Errorf("address", "must be one IP address without a port, such as 203.0.113.7"))
 	}
-	r := &http.Request{Method: method, URL: target, Header: http.Header{}}
+	r := &http.Request{Method: method, URL: target, Header: q.Header}
 	if q.Hash != nil {
-		r.Header.Set("Authorization", "Bearer known-by-hash")
-	} else if q.Plaintext != "" {
-		r.Header.Set("Authorization", "Bearer "+q.Plaintext)
+		r.Header = http.Header{"Authorization": {"Bearer known-by-hash"}}
 	}
 	req := guard.NewRequest(r.WithContext(ctx), q.Workspace, client)
 	req.Again = true
@@ -146,6 +144,8 @@ func (q *Question) judge(st *store.Store, req guard.Request, m *store.RouteMap) 
 	}
 	v := describe(&d, seen.grant(d.TokenID), &req)
 	v.Handlers = m.Handlers
+	q.noteUnreadToken(&v, &d, policy)
+	noteForwarding(&v, &d, &req, policy, m)
 	q.applyOptions(&v, &req, m)
 	return v, nil
 }
@@ -162,6 +162,41 @@ func (q *Question) judgeWithoutMap(st *store.Store, req guard.Request) (Verdict,
 	}
 	v.Ability, v.Notes = "", append(v.Notes, missing+" This holds unless the route is public.")
 	return v, err
+}
+
+// noteUnreadToken speaks up when the question has a token that the handler did not see.
+func (q *Question) noteUnreadToken(v *Verdict, d *guard.Decision, policy *guard.Policy) {
+	if d.Outcome != access.MissingToken && !d.Optional {
+		return
+	}
+	for name := range q.Header {
+		source, found := policy.Tokens.Unread(q.Header, "")
+		if name != "Authorization" {
+			source, found = access.TokenSource{Form: access.FromHeader, Name: guard.Loggable(name)}, true
+		}
+		if found {
+			v.Notes = append(v.Notes, "The token came in a form that is not enabled, so the gateway does not see it.")
+			v.Fix = "Add the line `" + source.String() + "` to the gatepost block, or send the token as Authorization: Bearer."
+		}
+	}
+}
+
+// noteForwarding says what else happens to a request that passes.
+func noteForwarding(v *Verdict, d *guard.Decision, req *guard.Request, policy *guard.Policy, m *store.RouteMap) {
+	if d.Outcome == access.Admitted && len(m.AppHeaders) > 0 {
+		v.Notes = append(v.Notes, "Because of app_header, the app also gets "+strings.Join(m.AppHeaders, ", ")+".")
+	}
+	if !v.Passes {
+		return
+	}
+	if refused := policy.RefusedOverrides(req, d); len(refused) > 0 {
+		fate := "is refused"
+		if strings.HasPrefix(m.Mode, "forward_auth") {
+			fate = "should be refused, but forward auth cannot see the body"
+		}
+		methods := strings.ReplaceAll(strings.Join(refused, ", "), "*", "any other method")
+		v.Notes = append(v.Notes, "A body whose _method field asks for one of these "+fate+": "+methods+".")
+	}
 }
 
 func (q *Question) applyOptions(v *Verdict, req *guard.Request, m *store.RouteMap) {

@@ -2,6 +2,7 @@ package explain
 
 import (
 	"fmt"
+	"path"
 	"strings"
 	"time"
 
@@ -20,6 +21,9 @@ func describe(d *guard.Decision, grant *access.Grant, req *guard.Request) Verdic
 	}
 	if v.Check, v.Cause, v.Fix = tokenReason(d.Outcome, grant, req); v.Check == "" {
 		v.Check, v.Cause, v.Fix = requestReason(d, &grant.Token)
+	}
+	if d.ReadDifferently(req) {
+		v.Notes = append(v.Notes, "An app may route this request as "+guard.Loggable(d.Reading.String())+", so the rule for that applies.")
 	}
 	if limit := grant.Token.RateLimit; v.Passes && !limit.IsZero() {
 		v.Notes = append(v.Notes, "Beyond its rate limit of "+limit.String()+" the token gets 429.")
@@ -61,19 +65,26 @@ func tokenReason(outcome access.Outcome, grant *access.Grant, req *guard.Request
 }
 
 func requestReason(d *guard.Decision, t *access.Token) (check, cause, fix string) {
-	needs := "The rule needs " + d.Ability
+	ability := strings.ReplaceAll(d.Ability, "|", " or ")
+	needs := "The rule needs " + ability
 	if d.Reading.Route == nil {
 		needs = "No rule matches, so the request needs " + d.Ability
 	}
 	switch d.Outcome {
 	case access.Public:
+		if d.Optional {
+			return "route", "The request has no token and the rule is optional, so the app gets no identity.", ""
+		}
 		return "route", "The route is public, so no token is looked at and the app gets no identity.", ""
 	case access.Admitted:
 		return "ability", needs + ", and the token has " + t.Abilities.String() + ".", ""
 	case access.MissingAbility:
-		fix = "Mint a token with " + d.Ability + ", or change the rule."
+		fix = "Mint a token with " + ability + ", or change the rule."
 		if d.Reading.Route == nil {
 			fix = "Add a rule for this method and path to the route map."
+			if strings.Contains(path.Base(d.Reading.Path), ".") {
+				fix += " If the path's ending only chooses a format, list that ending in format_suffixes."
+			}
 		}
 		return "ability", needs + ", but the token has only " + t.Abilities.String() + ".", fix
 	case access.MissingToken:

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"sync/atomic"
 
 	"gatepost/internal/access"
@@ -55,13 +56,7 @@ func (p *Policy) CheckBody(r *http.Request, req *Request, d *Decision) *Body {
 	if !req.HasBody || !isPost(req) || !p.limitsMethods(req, d) {
 		return nil
 	}
-	var types []string
-	for name, values := range r.Header {
-		if access.SameHeader(name, "Content-Type") {
-			types = append(types, values...)
-		}
-	}
-	scanner := override.NewScanner(types)
+	scanner := override.NewScanner(contentTypes(r.Header))
 	if scanner == nil {
 		return nil
 	}
@@ -72,6 +67,20 @@ func (p *Policy) CheckBody(r *http.Request, req *Request, d *Decision) *Body {
 	return &Body{source: r.Body, scanner: scanner, buf: make([]byte, 0, size)}
 }
 
+// contentTypes includes Content_Type, which PHP takes for the real header and Rack does not.
+func contentTypes(header http.Header) []string {
+	types := header["Content-Type"]
+	if len(types) == 0 {
+		types = []string{""}
+	}
+	for name, values := range header {
+		if name != "Content-Type" && access.SameHeader(name, "Content-Type") {
+			types = slices.Concat(types, values)
+		}
+	}
+	return types
+}
+
 func (p *Policy) limitsMethods(req *Request, d *Decision) bool {
 	for _, method := range everyMethod {
 		if _, refused := p.refusalUnder(method, req, d); refused {
@@ -79,6 +88,19 @@ func (p *Policy) limitsMethods(req *Request, d *Decision) bool {
 		}
 	}
 	return false
+}
+
+// RefusedOverrides lists the methods that the body of req must not ask for, where
+// Judge has given d for the request without it. "*" is any that a rule cannot name.
+func (p *Policy) RefusedOverrides(req *Request, d *Decision) []string {
+	if !isPost(req) {
+		return nil
+	}
+	return slices.DeleteFunc(override.All.Names(), func(method string) bool {
+		refusal, refused := p.refusalUnder(method, req, d)
+		// A method that is public only takes the identity away.
+		return !refused || refusal.Outcome == access.OverriddenMethod && d.Outcome == access.Admitted
+	})
 }
 
 // ReadAhead reads until the body asks for a method that req.Overrides lacks, adds

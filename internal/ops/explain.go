@@ -7,7 +7,7 @@ import (
 )
 
 // Explain says what would become of a request to this workspace. A token's id,
-// if given, stands in for q.Plaintext. Without q.Maps, the running gateways' are used.
+// if given, stands in for q.Header. Without q.Maps, the running gateways' are used.
 func (s *Scope) Explain(ctx context.Context, tokenID string, q explain.Question) (answer explain.Answer, err error) {
 	if tokenID != "" {
 		token, err := s.Token(ctx, tokenID)

@@ -48,3 +48,13 @@ func TestNoWindowHoldsMoreThanTheRate(t *testing.T) {
 		}
 	}
 }
+
+func TestSpendSaysWhatIsLeft(t *testing.T) {
+	s, rate := open(t), access.Rate{Count: 3, Per: time.Hour}
+	for i, remaining := range []int{2, 1, 0, 0} {
+		got := testenv.Must(s.Spend(t.Context(), "c", rate))
+		if got.Remaining != remaining || got.Exceeded != (i == 3) || got.Reset > time.Hour || got.Reset < time.Hour-testenv.Patience {
+			t.Errorf("request %d left %+v", i+1, got)
+		}
+	}
+}

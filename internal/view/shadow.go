@@ -25,6 +25,7 @@ type ShadowRow struct {
 	Cause            string    `json:"cause" doc:"The cause of the refusal, or admitted for a * token on an unmapped route"`
 	TokenID          *string   `json:"token_id" doc:"Null unless the token is known"`
 	Unmapped         bool      `json:"unmapped" doc:"No rule matched"`
+	MissingSetting   string    `json:"missing_setting,omitempty" doc:"The token_from line that would enable the form in which the requests seem to carry a token"`
 	UnknownWorkspace bool      `json:"unknown_workspace" doc:"Sent to a workspace that does not exist. Only in the default workspace's report"`
 	Requests         int64     `json:"requests"`
 	LastSeenAt       time.Time `json:"last_seen_at"`
@@ -37,7 +38,7 @@ func ShadowReportOf(report store.ShadowReport, isAbility func(string) bool) Shad
 	for _, r := range report.Rows {
 		v.Rows = append(v.Rows, ShadowRow{
 			Method: r.Method, Path: r.Path, Cause: r.Cause, TokenID: optional(r.TokenID),
-			Unmapped: r.Unmapped, UnknownWorkspace: r.Stray, Requests: r.Requests, LastSeenAt: r.LastSeen,
+			Unmapped: r.Unmapped, MissingSetting: r.Unread, UnknownWorkspace: r.Stray, Requests: r.Requests, LastSeenAt: r.LastSeen,
 		})
 		if r.Cause != access.Admitted.String() {
 			v.Refused += r.Requests

@@ -141,6 +141,7 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 			s.refuser.Refuse(w, req, decision)
 			return
 		}
+		decision.SetQuota(w.Header())
 		token := &decision.Identity.Token
 		actor := store.Actor{Name: "owner:" + token.OwnerID + " token:" + token.ID}
 		if req.Client.IsValid() {

@@ -89,7 +89,7 @@ func output(dir, program string, args ...string) (string, error) {
 	cmd.Dir, cmd.Stderr = dir, &stderr
 	out, err := cmd.Output()
 	if err != nil {
-		return "", fmt.Errorf("go %s: %w\n%s", args[0], err, &stderr)
+		return "", fmt.Errorf("%s %s: %w\n%s", filepath.Base(program), args[0], err, &stderr)
 	}
 	return string(out), nil
 }
