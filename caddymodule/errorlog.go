@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
@@ -39,11 +40,18 @@ func (h *Handler) logWithoutHeaders(w http.ResponseWriter, r *http.Request, err 
 	return nil
 }
 
-func (h *Handler) warnOfLoggedTokens(server *caddyhttp.Server) {
-	if server.Logs == nil {
-		return
+// warnOfLoggedSecrets names the headers that Caddy's access log, or its proxy's record
+// of a broken response, would show. A module cannot see whether the logs filter them.
+func (h *Handler) warnOfLoggedSecrets() {
+	names := slices.Clone(h.tokenHeaders[1:])
+	for _, header := range h.AppHeaders {
+		name := http.CanonicalHeaderKey(header.Name)
+		// A value that does not depend on the request is likely to be a key.
+		if !strings.Contains(header.Value, "{http.") && !slices.Contains(h.tokenHeaders, name) {
+			names = append(names, name)
+		}
 	}
-	for _, name := range h.tokenHeaders[1:] {
-		h.log.Warn("the access log shows the tokens in " + name + ", unless its format filter has the line: request>headers>" + name + " delete")
+	for _, name := range names {
+		h.log.Warn("Caddy's logs can show the secret in " + name + ": make sure that the format filter of each log has the line request>headers>" + name + " delete")
 	}
 }

@@ -156,9 +156,7 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 		ctx.Logger().Warn("trusted_proxies is set without trusted_proxies_strict: a client can choose its own address " +
 			"with X-Forwarded-For and so pass a token's allowlist; add trusted_proxies_strict to the server's options")
 	}
-	if ok {
-		h.warnOfLoggedTokens(server)
-	}
+	h.warnOfLoggedSecrets()
 	if h.backend, err = acquireBackend(settings); err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"regexp"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
 )
 
@@ -43,8 +45,15 @@ func TestARefusedUploadSeesItsRefusal(t *testing.T) {
 	for _, headers := range [][]string{
 		{"Expect: 100-continue", "Content-Length: 1000"}, {"Expect: 100-continue", "Transfer-Encoding: chunked"}, {"Content-Length: 1000"},
 	} {
-		wantInvalidToken(t, gateway.Do(stack.Request{Method: http.MethodPost, Target: hardwarePath, Token: "unknown", Headers: headers}))
+		res := gateway.Do(stack.Request{Method: http.MethodPost, Target: hardwarePath, Token: "unknown", Headers: headers})
+		if wantInvalidToken(t, res); !strings.Contains(res.Raw, "Connection: close") {
+			t.Errorf("a late body would be read as the next request after:\n%s", res.Raw)
+		}
 	}
+	conn := testenv.Must(net.Dial("tcp", gateway.Addr))
+	defer conn.Close()
+	wantInvalidToken(t, testenv.Must(postForm(hardwarePath, "unknown", "a=b").SendOn(conn)))
+	wantForwarded(t, testenv.Must(stack.Request{Target: "/api/docs"}.SendOn(conn)))
 	if got := runProgram(t, urllibUpload, "python3", "-", "http://"+gateway.Addr+hardwarePath); got != `401 {"message":"Missing bearer token"}`+"\n" {
 		t.Errorf("urllib got %s", got)
 	}
@@ -94,12 +103,14 @@ func manualBlock(t *testing.T, text string) string {
 func TestTheManualsCORSHeadersReachRefusals(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
-	caddyfile := strings.Replace(caddyfileWith(hardwareRoutes), "\tgatepost {", manualBlock(t, "Access-Control-Allow-Origin")+"\tgatepost {", 1)
+	caddyfile := strings.Replace(caddyfileWith(hardwareRoutes), "\tgatepost {", manualBlock(t, "Access-Control-Allow-Origin")+"header Vary Origin\n\tgatepost {", 1)
 	gateway := w.GatewayOn(caddyfile, w.app.URL)
 	const origin = "https://app.example.com"
 	res := gateway.Do(stack.Request{Target: hardwarePath, Headers: []string{"Origin: " + origin}})
 	wantRefusal(t, res, http.StatusUnauthorized)
 	wantHeader(t, res.Header, "Access-Control-Allow-Origin", origin)
+	admitted := gateway.Do(stack.Request{Target: hardwarePath, Token: w.Mint(ownerID, "*").Plaintext, Headers: []string{"Origin: " + origin}})
+	wantHeader(t, admitted.Header, "Vary", "Origin, Authorization")
 	wantNoHeader(t, gateway.Do(stack.Request{Target: hardwarePath, Headers: []string{"Origin: https://other.example.com"}}).Header, "Access-Control")
 }
 
@@ -111,7 +122,7 @@ func TestTheManualsLogFilterHidesATokensHeader(t *testing.T) {
 	gateway := w.GatewayOn(manualBlock(t, "request>headers>X-Api-Key")+site, w.app.URL)
 	wantForwarded(t, gateway.Do(stack.Request{Target: hardwarePath, Headers: []string{"X-Api-Key: " + token}}))
 	gateway.Await("the access log", func() bool { return strings.Contains(gateway.Log(), "handled request") })
-	if log := gateway.Log(); strings.Contains(log, token) || !strings.Contains(log, "the access log shows the tokens in X-Api-Key, unless") {
+	if log := gateway.Log(); strings.Contains(log, token) || !strings.Contains(log, "request>headers>X-Api-Key delete") {
 		t.Errorf("want a warning and no token in:\n%s", log)
 	}
 }

@@ -101,10 +101,11 @@ func (r *Router) readScriptRoute(d *Demand, written Reading, s script, route str
 }
 
 // rewroteToScript tells a rewrite that hands a request to a script from one that
-// only strips a prefix off a path such as /v2/files/a.php.
+// only strips a prefix off a path such as /v2/files/a.php. For a script at the root
+// the two can look alike.
 func rewroteToScript(original, target string) bool {
 	s, found := findScript(target, 0)
-	return found && original != target && (s.isUsual() || !strings.HasSuffix(original, target))
+	return found && original != target && (!strings.HasSuffix(original, target) || s.dir == "/" || s.isIndex() && strings.HasPrefix(original, s.dir))
 }
 
 // readRewritten reads a request that try_files or rewrite has handed to a script.
@@ -121,7 +122,7 @@ func (r *Router) readRewritten(d *Demand, method string, target, original *url.U
 	s, _ := findScript(written.Path, 0)
 	_, named := s.withoutScript(written.Route)
 	switch {
-	case named && written.Route.NeedsToken():
+	case named && written.Route.NeedsToken(), !s.isIndex() && strings.HasSuffix(original.Path, target.Path):
 		// The script's own rule stands in for the routes that have none.
 		d.add(written)
 		d.includeIf(sent, func(rule *Route) bool { return rule != nil })

@@ -72,8 +72,8 @@ func (r *Router) readSuffixes(d *Demand, written Reading) {
 		d.add(written)
 	}
 	d.add(short)
-	// Some routers take all of .tar.gz for the suffix.
-	if firstDot := strings.IndexByte(name, '.'); 0 < firstDot && firstDot < lastDot && short.Route != nil {
+	// Some routers take all of .tar.gz for the suffix. An email address has none such.
+	if firstDot := strings.IndexByte(name, '.'); 0 < firstDot && firstDot < lastDot && !strings.Contains(name, "@") && short.Route != nil {
 		if bare := path[:start+firstDot]; short.Route.matchesPath(bare) {
 			d.add(r.reading(written.Method, bare))
 		}

@@ -55,7 +55,7 @@ func TestASuffixNeverDodgesARule(t *testing.T) {
 		"/items/1.json": "read", "/items/exported.json": "read", "/items/export.json/more": "read",
 		"/items/export.json": "export read", "/items/EXPORT.Json/": "export read", "/items/export%2Ejson": "export read",
 		"/items/export.json;v=1": "export read", "/items/export.": "export read", "/items/export.tar.gz": "export read",
-		"/items/1/log.csv": "log read", "/items/7:run.json": "read run", "/docs/.json": "index",
+		"/items/export.desk@example.com": "read", "/items/1/log.csv": "log read", "/items/7:run.json": "read run", "/docs/.json": "index",
 		"/items/export.xml": "feed", "/items/export.pdf": "pdf", "/items/a.b:run": "run", "/items/export.b:run": "export run", "/files/.env": "files",
 		"/items.json": "* read", "/items/a%2Flog.json": "log read",
 	})
@@ -105,6 +105,10 @@ func TestARewriteToAScriptIsJudgedByWhatTheClientSent(t *testing.T) {
 		"/docs/../users > /index.php": errDotSegment.Error(),
 		// Other rewrites are judged by their result.
 		"/v2/users > /users": "users", "/v2/users/a.php > /users/a.php": "users", "/admin > /docs": "",
+		"/v2/users/index.php > /users/index.php": "users",
+	})
+	wantDemands(t, "", append(rules, "* /app.php public"), map[string]string{
+		"/v2/app.php > /app.php": "", "/users/app.php > /app.php": "users", "/other > /app.php": "*",
 	})
 	wantDemands(t, "", append(rules, "* /index.php public"), map[string]string{"/users > /index.php": "users", "/other > /index.php": "*"})
 }
