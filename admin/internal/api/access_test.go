@@ -130,10 +130,25 @@ func TestGatewayRefusals(t *testing.T) {
 		token := testenv.Must(f.acme.MintToken(t.Context(), ops.TokenInput{Name: "Fenced", OwnerID: "1", Abilities: []string{"*"}, Allowlist: allowlist}))
 		f.do(token.Plaintext, "GET /audit", "", status, "X-Forwarded-For", "198.51.100.1")
 	}
-	body := strings.NewReader("{}")
-	if w := f.send(httptest.NewRequestWithContext(t.Context(), http.MethodPost, basePath+"/tokens", body)); w.Code != http.StatusUnauthorized || body.Len() != 2 {
-		t.Errorf("got %d with %d bytes unread", w.Code, body.Len())
+	w, body := httptest.NewRecorder(), new(bodyProbe)
+	r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, basePath+"/tokens", body)
+	r.Header.Set("Expect", "100-continue")
+	body.onRead = func() {
+		if !w.Flushed {
+			t.Error("the body was asked for before the refusal was sent")
+		}
 	}
+	if f.handler.ServeHTTP(w, r); w.Code != http.StatusUnauthorized {
+		t.Errorf("got %d", w.Code)
+	}
+}
+
+// bodyProbe is an empty body that tells when it is read.
+type bodyProbe struct{ onRead func() }
+
+func (b *bodyProbe) Read([]byte) (int, error) {
+	b.onRead()
+	return 0, io.EOF
 }
 
 func TestRolesApplyAtOnceAndAnAdminRemains(t *testing.T) {
