@@ -15,7 +15,7 @@ LINT       ?= golangci-lint
 CGO ?= 0
 
 compile = CGO_ENABLED=$(CGO) go build $(BUILDFLAGS) \
-	-ldflags "-s -w -X gatepost/internal/buildinfo.version=$(VERSION)"
+	-ldflags "-s -w -X gatepost/internal/base/buildinfo.version=$(VERSION)"
 programs = ./cmd/gatepost ./cmd/gatepost-caddy
 sha256 = $(if $(shell command -v sha256sum),sha256sum,shasum -a 256)
 

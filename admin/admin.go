@@ -15,13 +15,13 @@ import (
 
 	"gatepost/admin/internal/api"
 	"gatepost/admin/internal/web"
-	"gatepost/internal/egress"
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/guard"
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/secrets"
-	"gatepost/internal/signin"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // Service is one admin service. Make it with New, serve its Handler, and Run it.

@@ -8,8 +8,7 @@ import (
 	"net/url"
 	"strings"
 
-	"gatepost/internal/access"
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 )
 
 // Config sets up an admin service. The zero value works with a local Redis.
@@ -47,9 +46,9 @@ type Config struct {
 }
 
 func (c *Config) check() error {
-	c.Workspace = cmp.Or(c.Workspace, access.DefaultWorkspace)
+	c.Workspace = cmp.Or(c.Workspace, field.DefaultWorkspace)
 	c.PublicURL, c.GatewayURL = strings.TrimSuffix(c.PublicURL, "/"), strings.TrimSuffix(c.GatewayURL, "/")
-	return errors.Join(access.CheckWorkspace(c.Workspace), checkOrigin("public_url", c.PublicURL), checkOrigin("gateway_url", c.GatewayURL))
+	return errors.Join(field.CheckWorkspace(c.Workspace), checkOrigin("public_url", c.PublicURL), checkOrigin("gateway_url", c.GatewayURL))
 }
 
 func (c *Config) servedOverTLS() bool { return strings.HasPrefix(c.PublicURL, "https://") }

@@ -6,8 +6,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"gatepost/internal/access"
-	"gatepost/internal/signin"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/store"
 	"gatepost/internal/storemetrics"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 // trustedProxies are the peers whose forwarded headers are believed.

@@ -1,8 +1,6 @@
 package admin
 
-import (
-	"gatepost/internal/signin"
-)
+import "gatepost/internal/identity/signin"
 
 // OIDCConfig sets up single sign-on by OpenID Connect. The zero value leaves it off.
 type OIDCConfig struct {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 // roles are the other processes that a measurement needs. Each is this program

@@ -5,13 +5,14 @@ import (
 	"strconv"
 	"time"
 
-	"gatepost/internal/access"
-	"gatepost/internal/egress"
-	"gatepost/internal/ids"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/ids"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/secrets"
 )
 
 const (
@@ -35,7 +36,7 @@ func (s *session) operations(redisURL, secretKey string) *ops.Service {
 // seedTokens stores tokens with their audit entries, and returns those that rotate.
 func seedTokens(s *session, svc *ops.Service, count int) (rotating []string) {
 	ctx, now := context.Background(), time.Now()
-	scope, err := svc.In(access.DefaultWorkspace, seeder)
+	scope, err := svc.In(field.DefaultWorkspace, seeder)
 	s.check(err)
 	for n := range count / seedBatch {
 		owner := strconv.Itoa(n)

@@ -14,9 +14,9 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/ids"
+	"gatepost/internal/base/ids"
 	"gatepost/internal/profile"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const eventName, sentField = "hardware.assigned", `"sent":`
@@ -103,16 +103,16 @@ func (r *receiver) rate(s *session, rates *series, count int, send func()) func(
 // bodies with the relay's headers and both signatures, and stores nothing.
 func serveBareLoop(args []string) error {
 	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: connections, DisableCompression: true}}
-	signer, app := webhook.NewSigner(webhook.NewSecret()), profile.Default()
+	signer, app := message.NewSigner(message.NewSecret()), profile.Default()
 	post := func() {
-		body := webhook.Event{Name: eventName, OccurredAt: time.Now(), Data: eventData()}.Envelope()
-		id, timestamp := ids.New(webhook.DeliveryIDPrefix), strconv.FormatInt(time.Now().Unix(), 10)
+		body := message.Event{Name: eventName, OccurredAt: time.Now(), Data: eventData()}.Envelope()
+		id, timestamp := ids.New(message.DeliveryIDPrefix), strconv.FormatInt(time.Now().Unix(), 10)
 		req, _ := http.NewRequest(http.MethodPost, args[1], bytes.NewReader(body)) // the URL is our own
 		req.Header = http.Header{
 			"Content-Type": {"application/json"}, "User-Agent": {app.UserAgent},
 			"X-Itam-Event": {eventName}, "X-Itam-Signature": {signer.Sign(body)}, "X-Itam-Delivery": {id},
-			webhook.StandardIDHeader: {id}, webhook.StandardTimestampHeader: {timestamp},
-			webhook.StandardSignatureHeader: {signer.SignStandard(id, timestamp, body)},
+			message.StandardIDHeader: {id}, message.StandardTimestampHeader: {timestamp},
+			message.StandardSignatureHeader: {signer.SignStandard(id, timestamp, body)},
 		}
 		if res, err := client.Do(req); err == nil { // a failure shows as a missing arrival
 			_ = res.Body.Close()

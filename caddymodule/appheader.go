@@ -10,8 +10,10 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"golang.org/x/net/http/httpguts"
 
-	"gatepost/internal/access"
-	"gatepost/internal/guard"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/guard"
+	"gatepost/internal/identity/routes"
 	"gatepost/internal/profile"
 )
 
@@ -42,10 +44,10 @@ func (h *Handler) checkAppHeaders(app *profile.Profile) error {
 	}
 	identity, names := guard.NewIdentityHeaders(app.HeaderPrefix), h.appHeaderNames()
 	for i, header := range h.AppHeaders {
-		if err := access.CheckOwnHeader(header.Name); err != nil {
+		if err := routes.CheckOwnHeader(header.Name); err != nil {
 			return fmt.Errorf("app_header: %w", err)
 		}
-		same := func(name string) bool { return access.SameHeader(name, header.Name) }
+		same := func(name string) bool { return field.SameHeader(name, header.Name) }
 		switch {
 		case identity.Covers(header.Name):
 			return fmt.Errorf("app_header %s: the gateway sets this identity header already: choose another name", header.Name)

@@ -8,7 +8,7 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/guard"
 	"gatepost/internal/store"
 )
 

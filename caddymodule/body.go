@@ -6,7 +6,7 @@ import (
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/guard"
 )
 
 // judgeBody reads the start of a body whose _method field could change d, and judges

@@ -10,8 +10,8 @@ import (
 	"github.com/caddyserver/caddy/v2/caddyconfig/httpcaddyfile"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"gatepost/internal/access"
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/guard"
+	"gatepost/internal/identity/routes"
 )
 
 func init() {
@@ -181,14 +181,14 @@ func (h *Handler) parseFormatSuffixes(d *caddyfile.Dispenser) error {
 	if h.FormatSuffixes = d.RemainingArgs(); len(h.FormatSuffixes) == 0 {
 		return d.Err("format_suffixes takes the app's suffixes, as in format_suffixes json xml, or the word off")
 	}
-	if _, err := access.ParseFormatSuffixes(h.FormatSuffixes); err != nil {
+	if _, err := routes.ParseFormatSuffixes(h.FormatSuffixes); err != nil {
 		return d.WrapErr(err)
 	}
 	return nil
 }
 
 func (h *Handler) parseTokenFrom(d *caddyfile.Dispenser) error {
-	source, err := access.ParseTokenSource(d.RemainingArgs())
+	source, err := routes.ParseTokenSource(d.RemainingArgs())
 	if err != nil {
 		return d.WrapErr(err)
 	}
@@ -202,7 +202,7 @@ func (h *Handler) parseAppHeader(d *caddyfile.Dispenser) error {
 	if !d.AllArgs(&header.Name, &header.Value) {
 		return d.Err("app_header takes a name and one value, as in app_header Remote-User {http.auth.user.id}: put a value with spaces in quotes")
 	}
-	if err := access.CheckOwnHeader(header.Name); err != nil {
+	if err := routes.CheckOwnHeader(header.Name); err != nil {
 		return d.Errf("app_header: %w", err)
 	}
 	h.AppHeaders = append(h.AppHeaders, header)
@@ -216,7 +216,7 @@ func (h *Handler) parseRoutes(d *caddyfile.Dispenser, lines []string) ([]string,
 	}
 	for nesting := d.Nesting(); d.NextBlock(nesting); {
 		methods := d.Val()
-		rule, err := access.ParseRoute(append([]string{methods}, d.RemainingArgs()...))
+		rule, err := routes.ParseRoute(append([]string{methods}, d.RemainingArgs()...))
 		if err != nil {
 			return nil, d.WrapErr(err)
 		}

@@ -15,7 +15,7 @@ import (
 	_ "github.com/caddyserver/caddy/v2/modules/caddyhttp/standard"
 	_ "github.com/caddyserver/caddy/v2/modules/logging"
 
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/guard"
 	"gatepost/internal/profile"
 )
 

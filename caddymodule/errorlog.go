@@ -8,7 +8,7 @@ import (
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/guard"
 )
 
 // Caddy copies a request for its logs before any handler runs, and hides only the

@@ -8,8 +8,10 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"gatepost/internal/access"
-	"gatepost/internal/guard"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/guard"
+	"gatepost/internal/identity/routes"
 )
 
 // refusalHeader repeats a forward-auth refusal's body, which nginx does not read.
@@ -24,7 +26,7 @@ func (h *Handler) answerProxy(w http.ResponseWriter, r *http.Request, repl *cadd
 		h.refuseQuestion(w, req, guard.Decision{Outcome: access.UntrustedProxy})
 		return
 	}
-	asked, err := access.ReadForwarded(r.Header, h.workspace.dynamic)
+	asked, err := routes.ReadForwarded(r.Header, h.workspace.dynamic)
 	if err != nil {
 		h.refuseQuestion(w, req, guard.BadForward(err))
 		return
@@ -73,7 +75,7 @@ func (h *Handler) forgedAppHeader(question http.Header, answerSetsThem bool) err
 		for name := range question {
 			overwritten := answerSetsThem && name == http.CanonicalHeaderKey(own.Name)
 			// A proxy has to pass a token's header on, and so is set up to replace it.
-			if access.SameHeader(name, own.Name) && !overwritten && !slices.Contains(h.tokenHeaders, name) {
+			if field.SameHeader(name, own.Name) && !overwritten && !slices.Contains(h.tokenHeaders, name) {
 				return fmt.Errorf("only the gateway may set the header %s: remove it from the request", own.Name)
 			}
 		}

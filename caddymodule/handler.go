@@ -14,8 +14,8 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"gatepost/internal/access"
-	"gatepost/internal/guard"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/guard"
 )
 
 func init() {
@@ -133,7 +133,7 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	if h.mode.shadow {
 		ctx.Logger().Warn("shadow mode: nothing is enforced, and every request reaches the app; see gatepost routes report")
 	}
-	if h.workspace, err = parseWorkspace(cmp.Or(h.Workspace, access.DefaultWorkspace)); err != nil {
+	if h.workspace, err = parseWorkspace(cmp.Or(h.Workspace, field.DefaultWorkspace)); err != nil {
 		return err
 	}
 	settings, err := h.backendSettings()

@@ -13,7 +13,7 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 )

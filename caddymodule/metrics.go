@@ -8,9 +8,9 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"gatepost/internal/access"
-	"gatepost/internal/buildinfo"
-	"gatepost/internal/guard"
+	"gatepost/internal/base/buildinfo"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/guard"
 	"gatepost/internal/store"
 )
 

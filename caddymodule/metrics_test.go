@@ -7,8 +7,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"gatepost/internal/access"
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/guard"
 )
 
 func TestHandlersShareARegistryAndCountHits(t *testing.T) {

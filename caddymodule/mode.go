@@ -3,8 +3,8 @@ package caddymodule
 import (
 	"fmt"
 
-	"gatepost/internal/access"
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/guard"
 )
 
 // mode is the mode option, taken apart.

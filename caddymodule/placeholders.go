@@ -7,7 +7,7 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/guard"
 )
 
 const userPlaceholders = "http.auth.user."

@@ -14,8 +14,8 @@ import (
 
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"gatepost/internal/access"
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/guard"
 )
 
 var errResponseEnded = errors.New("the gateway has ended the response")

@@ -3,7 +3,8 @@ package caddymodule
 import (
 	"cmp"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/routes"
 	"gatepost/internal/store"
 )
 
@@ -41,14 +42,14 @@ type TokenSource struct {
 // index in errors.
 func (h *Handler) routeMap(source func(int) string) *store.RouteMap {
 	m := &store.RouteMap{
-		Workspace: cmp.Or(h.Workspace, access.DefaultWorkspace), Mode: h.Mode, AllowPreflight: h.AllowPreflight,
+		Workspace: cmp.Or(h.Workspace, field.DefaultWorkspace), Mode: h.Mode, AllowPreflight: h.AllowPreflight,
 		AllowEncodedSlashes: h.AllowEncodedSlashes, FormatSuffixes: h.FormatSuffixes, AppHeaders: h.appHeaderNames(),
 	}
 	for _, s := range h.TokenFrom {
-		m.TokenFrom = append(m.TokenFrom, access.TokenSource(s))
+		m.TokenFrom = append(m.TokenFrom, routes.TokenSource(s))
 	}
 	for i, r := range h.Routes {
-		m.Routes = append(m.Routes, access.Route{Methods: r.Methods, Path: r.Path, Ability: r.Ability, Optional: r.Optional, Source: source(i)})
+		m.Routes = append(m.Routes, routes.Route{Methods: r.Methods, Path: r.Path, Ability: r.Ability, Optional: r.Optional, Source: source(i)})
 	}
 	return m
 }

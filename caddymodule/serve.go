@@ -10,8 +10,10 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
-	"gatepost/internal/access"
-	"gatepost/internal/guard"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/guard"
+	"gatepost/internal/identity/routes"
 )
 
 // ServeHTTP refuses the request or passes it on with its identity.
@@ -68,13 +70,13 @@ func (h *Handler) removeToken(header http.Header) {
 		return
 	}
 	maps.DeleteFunc(header, func(name string, _ []string) bool {
-		return slices.ContainsFunc(h.tokenHeaders, func(own string) bool { return access.SameHeader(name, own) })
+		return slices.ContainsFunc(h.tokenHeaders, func(own string) bool { return field.SameHeader(name, own) })
 	})
 }
 
 // originalURL returns guard.Request's Original.
 func originalURL(r *http.Request) *url.URL {
-	if !access.HasScript(r.URL.Path) {
+	if !routes.HasScript(r.URL.Path) {
 		return nil
 	}
 	original, _ := r.Context().Value(caddyhttp.OriginalRequestCtxKey).(http.Request)

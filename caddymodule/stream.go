@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 // isRPC recognises a call of gRPC or gRPC-Web, and a streaming one of Connect.

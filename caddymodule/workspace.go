@@ -6,7 +6,7 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
 )
 
 // workspaceSource is the workspace option: a slug, or a template for one.
@@ -19,7 +19,7 @@ func parseWorkspace(text string) (workspaceSource, error) {
 	if strings.Contains(text, "{") {
 		return workspaceSource{text: text, dynamic: true}, nil
 	}
-	return workspaceSource{text: text}, access.CheckWorkspace(text)
+	return workspaceSource{text: text}, field.CheckWorkspace(text)
 }
 
 // resolve returns a request's workspace, in lower case as host names ignore it.

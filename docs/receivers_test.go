@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 func TestReceiverSnippets(t *testing.T) {
@@ -39,7 +39,7 @@ func TestReceiverSnippets(t *testing.T) {
 	}
 	for language, command := range commands {
 		t.Run(language, func(t *testing.T) {
-			addr, secret := testenv.FreeAddr(t), webhook.NewSecret()
+			addr, secret := testenv.FreeAddr(t), message.NewSecret()
 			_, port, _ := net.SplitHostPort(addr)
 			cmd := command(t, addr)
 			cmd.Env = append(os.Environ(), "WEBHOOK_SECRET="+secret, "PORT="+port)
@@ -71,12 +71,12 @@ func saveReceiver(t *testing.T, language, name string) string {
 
 func checkReceiver(t *testing.T, url, secret string) {
 	envelope := func(data string) []byte {
-		return webhook.Event{Name: "hardware.assigned", OccurredAt: time.Now(), Data: data}.Envelope()
+		return message.Event{Name: "hardware.assigned", OccurredAt: time.Now(), Data: data}.Envelope()
 	}
 	// No JSON library would encode this data back to the same bytes.
 	body := envelope("{ \"z\": 12345678901234567890,\r\n\t\"a\": \"<é & \\u00e9/🙂>\" }")
-	largest := envelope(`{"a":"` + strings.Repeat("é", (webhook.MaxData-8)/2) + `"}`)
-	signature := webhook.Sign(secret, body)
+	largest := envelope(`{"a":"` + strings.Repeat("é", (message.MaxData-8)/2) + `"}`)
+	signature := message.Sign(secret, body)
 	const accepted, refused = "200 OK: received hardware.assigned", "401 Unauthorized: bad signature"
 	for _, tt := range []struct {
 		name      string
@@ -87,12 +87,12 @@ func checkReceiver(t *testing.T, url, secret string) {
 		{"tampered body", bytes.Replace(body, []byte("123"), []byte("124"), 1), signature, refused},
 		{"added line end", []byte(string(body) + "\n"), signature, refused},
 		{"missing signature", body, "", refused},
-		{"wrong secret", body, webhook.Sign(webhook.NewSecret(), body), refused},
+		{"wrong secret", body, message.Sign(message.NewSecret(), body), refused},
 		{"shortened signature", body, signature[:32], refused},
 		{"lengthened signature", body, signature + "zz", refused},
 		{"non-ASCII signature", body, signature[:62] + "é", refused},
 		{"good", body, signature, accepted},
-		{"largest event", largest, webhook.Sign(secret, largest), accepted},
+		{"largest event", largest, message.Sign(secret, largest), accepted},
 	} {
 		if got := deliver(t, url, tt.body, tt.signature); got != tt.want {
 			t.Errorf("%s: got %q, want %q", tt.name, got, tt.want)

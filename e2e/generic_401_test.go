@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/access"
-	"gatepost/internal/ids"
+	"gatepost/internal/base/ids"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 )

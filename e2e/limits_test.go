@@ -7,7 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
@@ -87,7 +88,7 @@ func TestSubscriptionLimit(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = s.Close() }()
-	info, err := s.Subscription(t.Context(), access.DefaultWorkspace, first.ID)
+	info, err := s.Subscription(t.Context(), field.DefaultWorkspace, first.ID)
 	sub := info.Subscription
 	for i := 1; i < store.MaxSubscriptions && err == nil; i++ {
 		sub.ID = fmt.Sprintf("%s%d", first.ID, i)

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"testing"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // BenchmarkDelivery drains b.N events to one subscription with default settings.
@@ -20,7 +20,7 @@ func BenchmarkDelivery(b *testing.B) {
 	r.url = receiver.URL
 	r.subscribe("*")
 	for range b.N {
-		r.publish(webhook.Published{Event: "hardware.assigned", Data: `{"hardware_id":412,"note":"` + strings.Repeat("x", 200) + `"}`})
+		r.publish(message.Published{Event: "hardware.assigned", Data: `{"hardware_id":412,"note":"` + strings.Repeat("x", 200) + `"}`})
 	}
 	b.ReportAllocs()
 	b.ResetTimer()

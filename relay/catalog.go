@@ -10,18 +10,18 @@ import (
 	"sync/atomic"
 	"time"
 
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // target is a subscription, ready to be sent to.
 type target struct {
-	webhook.Subscription
+	message.Subscription
 	url *url.URL
 	// previous is nil unless the secret has been rotated with an overlap.
-	signer, previous *webhook.Signer
-	headers          []webhook.Header
+	signer, previous *message.Signer
+	headers          []message.Header
 	// failed is set once a failure is logged, for upkeep.selfPause. Later targets of
 	// the same subscription share it.
 	failed *atomic.Bool
@@ -87,7 +87,7 @@ func (c *catalog) replace(ctx context.Context, stale *snapshot) error {
 	return nil
 }
 
-func (c *catalog) prepare(sub webhook.Subscription, stale *snapshot) *target {
+func (c *catalog) prepare(sub message.Subscription, stale *snapshot) *target {
 	t := &target{Subscription: sub, failed: new(atomic.Bool)}
 	if stale != nil && stale.byID[sub.ID] != nil {
 		t.failed = stale.byID[sub.ID].failed
@@ -100,12 +100,12 @@ func (c *catalog) prepare(sub webhook.Subscription, stale *snapshot) *target {
 	if t.url, t.broken = url.Parse(sub.URL); t.broken != nil {
 		t.broken = errors.New("its stored URL is damaged") // the parser's error quotes it
 	}
-	t.signer = webhook.NewSigner(open(sub.SealedSecret))
+	t.signer = message.NewSigner(open(sub.SealedSecret))
 	if sub.SealedPrevious != "" {
-		t.previous = webhook.NewSigner(open(sub.SealedPrevious))
+		t.previous = message.NewSigner(open(sub.SealedPrevious))
 	}
 	if sub.SealedHeaders != "" {
-		t.headers = webhook.SplitHeaders(open(sub.SealedHeaders))
+		t.headers = message.SplitHeaders(open(sub.SealedHeaders))
 	}
 	if t.broken != nil {
 		c.log.Error("a subscription cannot be sent to; its deliveries stay queued", "subscription", sub.ID, "error", t.broken)

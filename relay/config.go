@@ -7,9 +7,9 @@ import (
 	"net/netip"
 	"time"
 
-	"gatepost/internal/egress"
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/egress"
 )
 
 // What the limits in Config are when they are zero.

@@ -6,8 +6,8 @@ import (
 	"log/slog"
 	"time"
 
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // retryPause is the wait after a pass that failed.

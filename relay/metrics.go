@@ -8,7 +8,7 @@ import (
 
 	"gatepost/internal/store"
 	"gatepost/internal/storemetrics"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // metrics counts what this relay does.
@@ -16,7 +16,7 @@ type metrics struct {
 	registry    *prometheus.Registry
 	events      prometheus.Counter
 	setAside    prometheus.Counter
-	deliveries  map[webhook.Outcome]prometheus.Counter
+	deliveries  map[message.Outcome]prometheus.Counter
 	repeats     prometheus.Counter
 	retries     prometheus.Counter
 	givenUp     prometheus.Counter
@@ -47,7 +47,7 @@ func newMetrics(st *store.Store) *metrics {
 		givenUp: with.NewCounter(prometheus.CounterOpts{
 			Name: "gatepost_relay_final_failures_total", Help: "Deliveries that failed with no attempt to come, tests aside.",
 		}),
-		deliveries: map[webhook.Outcome]prometheus.Counter{},
+		deliveries: map[message.Outcome]prometheus.Counter{},
 		leavers: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "gatepost_relay_offboardings_total", Help: "Events about leavers that a relay with --offboard handled, by outcome.",
 		}, []string{"outcome"}),
@@ -66,7 +66,7 @@ func newMetrics(st *store.Store) *metrics {
 	deliveries := with.NewCounterVec(prometheus.CounterOpts{
 		Name: "gatepost_relay_deliveries_total", Help: "Delivery attempts by outcome.",
 	}, []string{"outcome"})
-	for _, outcome := range webhook.Outcomes() {
+	for _, outcome := range message.Outcomes() {
 		m.deliveries[outcome] = deliveries.WithLabelValues(string(outcome))
 	}
 	for outcome := range leaverLevels {
@@ -99,15 +99,15 @@ func (m *metrics) tookIn(result store.HandedOver, setAside int) {
 	m.events.Add(float64(len(result.Taken)))
 	m.setAside.Add(float64(setAside))
 	m.repeats.Add(float64(result.Repeats))
-	m.deliveries[webhook.OutcomeBacklogFull].Add(float64(result.Overflowed))
+	m.deliveries[message.OutcomeBacklogFull].Add(float64(result.Overflowed))
 	m.givenUp.Add(float64(result.Overflowed))
 }
 
-func (m *metrics) attempted(a *webhook.Attempt) {
+func (m *metrics) attempted(a *message.Attempt) {
 	m.deliveries[a.Outcome].Inc()
 	m.attemptTime.Observe(a.Duration.Seconds())
 	switch {
-	case a.Outcome == webhook.OutcomeSuccess:
+	case a.Outcome == message.OutcomeSuccess:
 		// The time of publishing is by Redis's clock, which may be ahead of ours.
 		m.latency.Observe((max(a.At.Sub(a.Delivery.PublishedAt), 0) + a.Duration).Seconds())
 	case !a.NextAt.IsZero():

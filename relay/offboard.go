@@ -8,11 +8,11 @@ import (
 	"regexp"
 	"slices"
 
-	"gatepost/internal/access"
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const offboardEvent = "user.offboarded"
@@ -100,7 +100,7 @@ func (o *offboarder) act(ctx context.Context, batch []store.Routed) (map[string]
 	return passedOver, nil
 }
 
-func (o *offboarder) deactivate(ctx context.Context, entry *store.Entry, event webhook.Event) leaver {
+func (o *offboarder) deactivate(ctx context.Context, entry *store.Entry, event message.Event) leaver {
 	l := leaver{entry: entry.ID, workspace: event.Workspace, outcome: leaverBadID}
 	if l.ownerID, l.cause = userID(event.Data); l.cause != nil {
 		return l

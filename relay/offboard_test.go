@@ -9,7 +9,7 @@ import (
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 func (r *rig) hire(ids ...string) {
@@ -19,7 +19,7 @@ func (r *rig) hire(ids ...string) {
 }
 
 func (r *rig) leave(userID string) {
-	r.publish(webhook.Published{Event: offboardEvent, Data: `{"user_id": ` + userID + ` }`})
+	r.publish(message.Published{Event: offboardEvent, Data: `{"user_id": ` + userID + ` }`})
 }
 
 func (r *rig) active(id string) bool { return testenv.Must(r.ops.Owner(r.t.Context(), id)).Active }
@@ -39,9 +39,9 @@ func TestOffboardingActsAndStillDelivers(t *testing.T) {
 	for _, id := range []string{`"a"`, big, `"a"`, `"nobody"`, `null`, `7.0`, `[7]`, `""`, `"7 "`} {
 		r.leave(id)
 	}
-	r.publish(webhook.Published{Event: offboardEvent, Data: `{"USER_ID":7}`})
-	r.publish(webhook.Published{Event: offboardEvent, Workspace: "other", Data: `{"user_id":7}`})
-	r.publish(webhook.Published{Event: "hardware.updated", Data: `{"user_id":7}`})
+	r.publish(message.Published{Event: offboardEvent, Data: `{"USER_ID":7}`})
+	r.publish(message.Published{Event: offboardEvent, Workspace: "other", Data: `{"user_id":7}`})
+	r.publish(message.Published{Event: "hardware.updated", Data: `{"user_id":7}`})
 	relay, _ := r.start()
 
 	r.awaitTotal(hook.ID, 10)
@@ -91,7 +91,7 @@ func TestRelaysShareABurstOfLeavers(t *testing.T) {
 		r.hire(strconv.Itoa(i))
 		r.leave(strconv.Itoa(i))
 	}
-	r.publish(webhook.Published{Event: "hardware.updated", Data: "{}"})
+	r.publish(message.Published{Event: "hardware.updated", Data: "{}"})
 	r.start()
 	r.start()
 	r.next()
@@ -115,12 +115,12 @@ func TestRepeatOfALeaverEventDeactivatesNobody(t *testing.T) {
 	r.subscribe("*")
 	testenv.Must(r.ops.SetOwner(ctx, ops.OwnerInput{ID: "87", Name: "Leaver", Email: "leaver@example.com", Role: "employee"}))
 	r.start()
-	event := webhook.Published{Event: offboardEvent, Data: `{"user_id":87}`, ID: "e1"}
+	event := message.Published{Event: offboardEvent, Data: `{"user_id":87}`, ID: "e1"}
 	r.publish(event)
 	r.next()
 	testenv.Must(r.ops.ActivateOwner(ctx, "87"))
 	r.publish(event)
-	r.publish(webhook.Published{Event: "after"})
+	r.publish(message.Published{Event: "after"})
 	if r.next(); !testenv.Must(r.ops.Owner(ctx, "87")).Active {
 		t.Error("the repeat deactivated the owner again")
 	}

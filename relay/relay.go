@@ -12,12 +12,12 @@ import (
 	"strings"
 	"sync"
 
-	"gatepost/internal/egress"
-	"gatepost/internal/ids"
+	"gatepost/internal/base/ids"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // Relay is one worker. Make it with New and run it once.

@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/secrets"
 )
 
 func TestOnlyMatchingEventsAreSignedAndSent(t *testing.T) {
@@ -18,14 +18,14 @@ func TestOnlyMatchingEventsAreSignedAndSent(t *testing.T) {
 	r := newRig(t, nil)
 	relay, _ := r.start()
 	sub := r.subscribe("hardware.assigned")
-	r.publish(webhook.Published{Event: "hardware.created"})
-	r.publish(webhook.Published{Event: "hardware.assigned", Workspace: "other"})
-	r.publish(webhook.Published{Event: "hardware.assigned", Data: "{\xff"})
-	r.publish(webhook.Published{Event: "hardware.assigned", Data: `{"id": 412}`, OccurredAt: "2026-06-07T12:15:30+02:00"})
+	r.publish(message.Published{Event: "hardware.created"})
+	r.publish(message.Published{Event: "hardware.assigned", Workspace: "other"})
+	r.publish(message.Published{Event: "hardware.assigned", Data: "{\xff"})
+	r.publish(message.Published{Event: "hardware.assigned", Data: `{"id": 412}`, OccurredAt: "2026-06-07T12:15:30+02:00"})
 
 	got := r.next()
 	if got.body != `{"event":"hardware.assigned","occurred_at":"2026-06-07T10:15:30+00:00","data":{"id": 412}}` ||
-		got.header.Get("X-Itam-Signature") != webhook.Sign(sub.Secret, []byte(got.body)) {
+		got.header.Get("X-Itam-Signature") != message.Sign(sub.Secret, []byte(got.body)) {
 		t.Errorf("got %+v", got)
 	}
 	r.awaitTotal(sub.ID, 1)
@@ -45,7 +45,7 @@ func TestShutdownLogsTheAttemptInFlight(t *testing.T) {
 	release := make(chan struct{})
 	r := newRig(t, func(http.ResponseWriter, *http.Request) { <-release })
 	sub := r.subscribe("*")
-	r.publish(webhook.Published{Event: "custom"})
+	r.publish(message.Published{Event: "custom"})
 	_, stop := r.start()
 	r.next()
 	time.AfterFunc(100*time.Millisecond, func() { close(release) })
@@ -59,7 +59,7 @@ func TestWrongKeyStopsTheRelayBeforeItTakesAnything(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, nil)
 	r.subscribe("*")
-	r.publish(webhook.Published{Event: "custom"})
+	r.publish(message.Published{Event: "custom"})
 	wrong := r.cfg
 	wrong.SecretKey = secrets.NewKey()
 	if err := testenv.Must(New(wrong)).Run(t.Context()); !errors.Is(err, secrets.ErrWrongKey) {
@@ -73,7 +73,7 @@ func TestClaimWhoseReplyWasLostIsSent(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, nil)
 	sub := r.subscribe("*")
-	ping := testenv.Must(r.ops.SendSample(t.Context(), sub.ID, webhook.TestPing))
+	ping := testenv.Must(r.ops.SendSample(t.Context(), sub.ID, message.TestPing))
 	relay := testenv.Must(New(r.cfg))
 	lost := store.Exchange{Relay: relay.dispatcher.name, Version: testenv.Must(r.store.AllSubscriptions(t.Context())).Version, Slots: 1, Bytes: 1}
 	if claims := testenv.Must(r.store.Exchange(t.Context(), lost)).Claims; len(claims) != 1 {
@@ -90,14 +90,14 @@ func TestDamagedSecretHoldsItsDeliveriesAndNoOthers(t *testing.T) {
 	r := newRig(t, nil)
 	damaged, sound := r.subscribe("*"), r.subscribe("*")
 	setSealed := func(sealed string) {
-		testenv.Must(r.store.EditSubscription(t.Context(), store.Actor{}, "default", damaged.ID, func(s *webhook.Subscription) error {
+		testenv.Must(r.store.EditSubscription(t.Context(), store.Actor{}, "default", damaged.ID, func(s *message.Subscription) error {
 			s.SealedSecret = sealed
 			return nil
 		}))
 	}
 	setSealed(sound.SealedSecret)
 	r.start()
-	r.publish(webhook.Published{Event: "custom"})
+	r.publish(message.Published{Event: "custom"})
 	r.awaitTotal(sound.ID, 1)
 	if s := r.status(damaged.ID); s.Total != 0 || s.Waiting != 1 {
 		t.Errorf("status %+v", s)
@@ -112,7 +112,7 @@ func TestOldAttemptsAreTrimmed(t *testing.T) {
 	r.cfg.LogRetention = time.Millisecond
 	sub := r.subscribe("*")
 	r.start()
-	r.publish(webhook.Published{Event: "custom"})
+	r.publish(message.Published{Event: "custom"})
 	r.awaitTotal(sub.ID, 1)
 	testenv.Eventually(t, "the log is empty", func() bool {
 		return len(testenv.Must(r.ops.Attempts(t.Context(), sub.ID, store.AttemptQuery{})).Items) == 0

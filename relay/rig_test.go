@@ -12,13 +12,13 @@ import (
 
 	"go.uber.org/goleak"
 
-	"gatepost/internal/egress"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/secrets"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -63,7 +63,7 @@ func (r *rig) subscribe(events ...string) ops.SavedSubscription {
 }
 
 // publish skips the checks, as an app's XADD does.
-func (r *rig) publish(event webhook.Published) { testenv.Must(r.store.Publish(r.t.Context(), event)) }
+func (r *rig) publish(event message.Published) { testenv.Must(r.store.Publish(r.t.Context(), event)) }
 
 // start runs a relay until the test ends, or stop is called.
 func (r *rig) start() (relay *Relay, stop func()) {
@@ -96,7 +96,7 @@ func (r *rig) next() received {
 	}
 }
 
-func (r *rig) status(id string) webhook.Status {
+func (r *rig) status(id string) message.Status {
 	return testenv.Must(r.ops.Subscription(r.t.Context(), id)).Status
 }
 

@@ -3,9 +3,9 @@ package relay
 import (
 	"strings"
 
-	"gatepost/internal/ids"
+	"gatepost/internal/base/ids"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // maxTopics bounds the router's memory, as publishers choose the names.
@@ -33,7 +33,7 @@ func (r *router) route(entry store.Entry) store.Routed {
 	}
 	routed := store.Routed{Entry: entry, Body: event.Envelope(), Targets: make([]store.Target, len(subscribers))}
 	for i, id := range subscribers {
-		routed.Targets[i] = store.Target{SubscriptionID: id, DeliveryID: ids.New(webhook.DeliveryIDPrefix)}
+		routed.Targets[i] = store.Target{SubscriptionID: id, DeliveryID: ids.New(message.DeliveryIDPrefix)}
 	}
 	return routed
 }

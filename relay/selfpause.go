@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/store"
 )
 

@@ -10,10 +10,10 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/egress"
 	"gatepost/internal/profile"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/message"
 )
 
 // A receiver that answers within quickAnswer is given more at once, and one
@@ -43,16 +43,16 @@ func (s *sender) send(ctx context.Context, t *target, c store.Claim) store.Settl
 	s.metrics.inFlight.Inc()
 	defer s.metrics.inFlight.Dec()
 
-	a := webhook.Attempt{Delivery: c.Delivery, At: time.Now(), URL: t.URL}
+	a := message.Attempt{Delivery: c.Delivery, At: time.Now(), URL: t.URL}
 	a.Headers = s.headers(t, &a)
 	header := httpHeader(a.Headers)
 	for i := len(a.Headers) - len(t.headers); i < len(a.Headers); i++ {
-		a.Headers[i].Value = webhook.Hidden
+		a.Headers[i].Value = message.Hidden
 	}
 	result := s.client.Post(ctx, t.url, header, c.Delivery.Body)
 	a.Duration = time.Since(a.At)
 	a.Outcome, a.Status, a.Response, a.Error = result.Outcome, result.Status, hideEchoes(result.Body, t.headers), result.Error
-	if a.Outcome != webhook.OutcomeSuccess {
+	if a.Outcome != message.OutcomeSuccess {
 		ended := a.At.Add(a.Duration)
 		if wait := t.Retry.Next(&a, retryAfter(result.Header, ended)); wait > 0 {
 			a.NextAt = ended.Add(wait)
@@ -66,34 +66,34 @@ func (s *sender) send(ctx context.Context, t *target, c store.Claim) store.Settl
 
 // headers ends with the subscription's own. During a rotation's overlap, the one
 // signature that has room for one secret keeps the old.
-func (s *sender) headers(t *target, a *webhook.Attempt) []webhook.Header {
+func (s *sender) headers(t *target, a *message.Attempt) []message.Header {
 	d, timestamp := &a.Delivery, strconv.FormatInt(a.At.Unix(), 10)
 	signer, standard := t.signer, t.signer.SignStandard(d.ID, timestamp, d.Body)
 	if t.previous != nil && t.Overlaps(a.At) {
 		signer, standard = t.previous, standard+" "+t.previous.SignStandard(d.ID, timestamp, d.Body)
 	}
-	return append([]webhook.Header{
+	return append([]message.Header{
 		{Name: "Content-Type", Value: "application/json"},
 		{Name: "User-Agent", Value: s.userAgent},
 		{Name: s.eventHeader, Value: d.Event},
 		{Name: s.signatureHeader, Value: signer.Sign(d.Body)},
 		{Name: s.deliveryHeader, Value: d.ID},
-		{Name: webhook.StandardIDHeader, Value: d.ID},
-		{Name: webhook.StandardTimestampHeader, Value: timestamp},
-		{Name: webhook.StandardSignatureHeader, Value: standard},
+		{Name: message.StandardIDHeader, Value: d.ID},
+		{Name: message.StandardTimestampHeader, Value: timestamp},
+		{Name: message.StandardSignatureHeader, Value: standard},
 	}, t.headers...)
 }
 
 // hideEchoes keeps a receiver that repeats the request from putting the values
 // of the subscription's own headers in the log. Short ones are no credentials,
 // and would match by chance.
-func hideEchoes(response []byte, own []webhook.Header) []byte {
+func hideEchoes(response []byte, own []message.Header) []byte {
 	const shortestSecret = 8
 	for _, h := range own {
 		// A receiver may repeat the credential without its scheme.
 		for _, part := range append([]string{h.Value}, strings.Fields(h.Value)...) {
 			if len(part) >= shortestSecret {
-				response = bytes.ReplaceAll(response, []byte(part), []byte(webhook.Hidden))
+				response = bytes.ReplaceAll(response, []byte(part), []byte(message.Hidden))
 			}
 		}
 	}
@@ -113,20 +113,20 @@ func retryAfter(header http.Header, now time.Time) time.Duration {
 	return 0
 }
 
-func (s *sender) logAttempt(ctx context.Context, t *target, a *webhook.Attempt) {
-	level, message := slog.LevelWarn, "delivery failed"
-	if a.Outcome == webhook.OutcomeSuccess {
-		level, message = slog.LevelDebug, "delivered"
+func (s *sender) logAttempt(ctx context.Context, t *target, a *message.Attempt) {
+	level, text := slog.LevelWarn, "delivery failed"
+	if a.Outcome == message.OutcomeSuccess {
+		level, text = slog.LevelDebug, "delivered"
 	}
 	if s.log.Enabled(ctx, level) {
-		s.log.Log(ctx, level, message, "workspace", t.Workspace, "subscription", t.ID, "delivery", a.Delivery.ID,
+		s.log.Log(ctx, level, text, "workspace", t.Workspace, "subscription", t.ID, "delivery", a.Delivery.ID,
 			"event", a.Delivery.Event, "attempt", a.Number(), "will_retry", !a.NextAt.IsZero(),
 			"outcome", a.Outcome, "status", a.Status, "duration", a.Duration, "error", a.Error)
 	}
 }
 
 // httpHeader takes headers whose names are canonical and differ.
-func httpHeader(headers []webhook.Header) http.Header {
+func httpHeader(headers []message.Header) http.Header {
 	header := make(http.Header, len(headers)+1)
 	values := make([]string, len(headers))
 	for i, h := range headers {
@@ -136,13 +136,13 @@ func httpHeader(headers []webhook.Header) http.Header {
 	return header
 }
 
-func paceOf(a *webhook.Attempt) store.Pace {
+func paceOf(a *message.Attempt) store.Pace {
 	switch {
-	case a.Outcome == webhook.OutcomeTimeout:
+	case a.Outcome == message.OutcomeTimeout:
 		return store.PaceSilent
 	case a.Duration > slowAnswer:
 		return store.PaceSlow
-	case a.Duration > quickAnswer || a.Outcome != webhook.OutcomeSuccess:
+	case a.Duration > quickAnswer || a.Outcome != message.OutcomeSuccess:
 		return store.PaceSteady
 	}
 	return store.PaceQuick

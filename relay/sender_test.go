@@ -8,7 +8,7 @@ import (
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 func TestRetryAfter(t *testing.T) {
@@ -32,11 +32,11 @@ func TestRetryWaitsAsAskedAndTheLogHidesOwnHeaders(t *testing.T) {
 	sub := testenv.Must(r.ops.AddSubscription(t.Context(), ops.SubscriptionInput{
 		Name: new("receiver"), URL: &r.url, Events: &[]string{"*"}, Retry: new("10ms"), Headers: &[]string{"X-Api-Key: Bearer hunter2hunter2"},
 	}))
-	r.publish(webhook.Published{Event: "custom"})
+	r.publish(message.Published{Event: "custom"})
 	r.start()
 	r.awaitTotal(sub.ID, 1)
 	a := testenv.Must(r.ops.Attempts(t.Context(), sub.ID, store.AttemptQuery{})).Items[0]
-	if a.NextAt.Sub(a.At) < 10*time.Minute || string(a.Response) != "bad key: [hidden]\n" || a.Headers[len(a.Headers)-1].Value != webhook.Hidden {
+	if a.NextAt.Sub(a.At) < 10*time.Minute || string(a.Response) != "bad key: [hidden]\n" || a.Headers[len(a.Headers)-1].Value != message.Hidden {
 		t.Errorf("logged %+v", a)
 	}
 }

@@ -9,7 +9,7 @@ import (
 	_ "github.com/caddyserver/caddy/v2/modules/standard"
 
 	_ "gatepost/caddymodule"
-	"gatepost/internal/heap"
+	"gatepost/internal/base/heap"
 )
 
 func main() {

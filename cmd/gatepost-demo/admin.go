@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"gatepost/admin"
-	"gatepost/internal/httpserve"
+	"gatepost/internal/base/httpserve"
 )
 
 // withAdmin serves the admin pages for as long as run runs.

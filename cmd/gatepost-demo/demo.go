@@ -17,13 +17,13 @@ import (
 	"github.com/alicebob/miniredis/v2"
 	"github.com/caddyserver/caddy/v2"
 
-	"gatepost/internal/access"
-	"gatepost/internal/egress"
-	"gatepost/internal/httpserve"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/httpserve"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/secrets"
 	"gatepost/relay"
 )
 
@@ -89,7 +89,7 @@ func (d *demo) openScope(ctx context.Context) error {
 		return err
 	}
 	service := &ops.Service{Store: d.db, Profile: profile.Default(), Keys: keys, Policy: policy}
-	d.scope, err = service.In(access.DefaultWorkspace, store.Actor{Name: "demo", Address: "127.0.0.1"})
+	d.scope, err = service.In(field.DefaultWorkspace, store.Actor{Name: "demo", Address: "127.0.0.1"})
 	return err
 }
 

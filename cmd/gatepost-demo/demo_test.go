@@ -12,9 +12,9 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // TestMain lets the test binary stand in for the demo, which saves linking Caddy again.

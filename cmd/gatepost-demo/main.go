@@ -17,7 +17,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 )
 
 const (

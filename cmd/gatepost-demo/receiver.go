@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const receiverPath = "/gatepost-demo-receiver"
@@ -23,7 +23,7 @@ type receiver struct {
 }
 
 func (rc *receiver) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, 2*webhook.MaxData))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, 2*message.MaxData))
 	if err != nil {
 		http.Error(w, "the body could not be read", http.StatusBadRequest)
 		return

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"gatepost/admin"
-	"gatepost/internal/httpserve"
+	"gatepost/internal/base/httpserve"
 	"gatepost/internal/ops"
 )
 

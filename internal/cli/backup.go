@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // wholeStore runs a command that works on every workspace at once.

@@ -10,11 +10,11 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // shell runs command lines in this process, against a Redis with owner 7.
@@ -203,7 +203,7 @@ func TestWebhookLifecycle(t *testing.T) {
 	s.stdin = `{"a": "<b>"}` + "\n"
 	s.ok("publish hardware.created --data - --occurred-at 2026-06-07T12:00:00+02:00")
 	testenv.Eventually(t, "both pings and the event", func() bool { return len(bodies) == 3 })
-	s.contains("the receiver", <-bodies+<-bodies+<-bodies, []string{webhook.TestPing, `T10:00:00+00:00","data":{"a": "<b>"}}`})
+	s.contains("the receiver", <-bodies+<-bodies+<-bodies, []string{message.TestPing, `T10:00:00+00:00","data":{"a": "<b>"}}`})
 	s.ok("webhook test --fail "+hook.ID, "Delivered: 200")
 	s.ok("webhook deliveries "+hook.ID, `\x1b[2J`+"\uFFFD"+`\u009b\u202e\tok`)
 	s.ok("webhook deliveries --json "+hook.ID, `\u009b\u202e`)

@@ -12,7 +12,7 @@ import (
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 func (a *app) webhookDeliveries() *cobra.Command {
@@ -47,7 +47,7 @@ func (a *app) webhookDeliveries() *cobra.Command {
 		}.print(a, cmd)
 	})
 	outcomes := []string{string(store.AnyFailure)}
-	for _, outcome := range webhook.Outcomes() {
+	for _, outcome := range message.Outcomes() {
 		outcomes = append(outcomes, string(outcome))
 	}
 	cmd.Flags().StringVar((*string)(&q.Outcome), "outcome", "", "only this `outcome`: "+strings.Join(outcomes, ", "))
@@ -64,7 +64,7 @@ func attemptResult(at view.Attempt) string {
 	if at.Status != nil && at.Error == nil {
 		return strconv.Itoa(*at.Status)
 	}
-	return webhook.Outcome(at.Outcome).Label()
+	return message.Outcome(at.Outcome).Label()
 }
 
 func attemptDuration(at view.Attempt) string { return fmt.Sprintf("%.0f ms", at.DurationMS) }

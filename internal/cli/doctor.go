@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/doctor"
+	"gatepost/internal/cli/doctor"
 	"gatepost/internal/store"
 )
 

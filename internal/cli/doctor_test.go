@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/doctor"
+	"gatepost/internal/cli/doctor"
 	"gatepost/internal/testenv"
 )
 

@@ -7,15 +7,15 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 func (a *app) publishCommand() *cobra.Command {
-	var event webhook.Published
+	var event message.Published
 	cmd := &cobra.Command{
 		Use: "publish EVENT", Short: "Publish an event, as the app does", Args: arguments,
 		Example: `  gatepost publish hardware.assigned --data '{"hardware_id":412}'
@@ -66,15 +66,15 @@ func readStdin(ctx context.Context, stdin io.Reader, name string, limit int) ([]
 
 // readData reads an event's data, less the line end that closes a file.
 func readData(ctx context.Context, stdin io.Reader) (string, error) {
-	raw, err := readStdin(ctx, stdin, "data", webhook.MaxData+len("\r\n")+1)
+	raw, err := readStdin(ctx, stdin, "data", message.MaxData+len("\r\n")+1)
 	if err != nil {
 		return "", err
 	}
 	switch data := strings.TrimSuffix(strings.TrimSuffix(string(raw), "\n"), "\r"); {
 	case data == "":
 		return "", field.Errorf("data", "standard input is empty; leave the flag out to send {}")
-	case len(data) > webhook.MaxData:
-		return "", field.Errorf("data", "standard input is over the limit of %d bytes (256 KiB)", webhook.MaxData)
+	case len(data) > message.MaxData:
+		return "", field.Errorf("data", "standard input is over the limit of %d bytes (256 KiB)", message.MaxData)
 	default:
 		return data, nil
 	}

@@ -13,11 +13,11 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"gatepost/internal/access"
-	"gatepost/internal/explain"
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/textfile"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/explain"
 	"gatepost/internal/ops"
-	"gatepost/internal/textfile"
 )
 
 const maxTokenInput = 64 << 10

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/routes"
 	"gatepost/internal/store"
 	"gatepost/internal/view"
 )
@@ -115,7 +115,7 @@ func TestExplainGoesByThePublishedMaps(t *testing.T) {
 	}
 	defer db.Close()
 	publish := func(handler, workspace, mode, path, ability string) *store.RouteMap {
-		m := &store.RouteMap{Workspace: workspace, Mode: mode, Routes: []access.Route{{Methods: []string{"GET"}, Path: path, Ability: ability}}}
+		m := &store.RouteMap{Workspace: workspace, Mode: mode, Routes: []routes.Route{{Methods: []string{"GET"}, Path: path, Ability: ability}}}
 		if err := db.PublishRouteMap(t.Context(), handler, m); err != nil {
 			t.Fatal(err)
 		}

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"gatepost/internal/importer"
+	"gatepost/internal/identity/importer"
 	"gatepost/internal/ops"
 )
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
 )
 

@@ -16,9 +16,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/field"
-	"gatepost/internal/httpserve"
-	"gatepost/internal/listen"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/httpserve"
+	"gatepost/internal/cli/listen"
 	"gatepost/internal/ops"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"gatepost/internal/testenv"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // heard runs listen for one delivery and returns what it printed.
@@ -24,7 +24,7 @@ func (s *shell) heard(flags, secret string, status int) (stdout, stderr string) 
 	}()
 	testenv.Eventually(s.t, "listen listens", func() bool { return testenv.Listening(addr) })
 	req, _ := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+addr, strings.NewReader(body))
-	req.Header.Set("X-Itam-Signature", webhook.Sign(secret, []byte(body)))
+	req.Header.Set("X-Itam-Signature", message.Sign(secret, []byte(body)))
 	resp, err := http.DefaultClient.Do(req)
 	if err != nil {
 		s.t.Fatal(err)

@@ -9,21 +9,21 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/field"
-	"gatepost/internal/openapiroutes"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/textfile"
+	"gatepost/internal/cli/openapi"
 	"gatepost/internal/profile"
-	"gatepost/internal/textfile"
 )
 
 // derivedRoutes is the answer of routes from-openapi.
 type derivedRoutes struct {
-	*openapiroutes.Result
+	*openapi.Result
 	// AddedAbilities are those that --add-to-profile wrote to its file.
 	AddedAbilities []string `json:"added_abilities"`
 }
 
 func (a *app) routesFromOpenAPI() *cobra.Command {
-	var options openapiroutes.Options
+	var options openapi.Options
 	var profileFile string
 	cmd := &cobra.Command{
 		Use: "from-openapi FILE", Short: "Write a route map from an OpenAPI document's scopes or tags", Args: arguments,
@@ -61,18 +61,18 @@ file and keeps what is in it. A file that does not exist starts as a copy of the
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&options.BasePath, "base-path", "", "the `path` before every operation's, or / for none (default: that of the document's servers)")
-	flags.StringVar(&options.AbilitiesFrom, "abilities-from", openapiroutes.FromScopes, "the `source` of the abilities' names: scopes or tags")
+	flags.StringVar(&options.AbilitiesFrom, "abilities-from", openapi.FromScopes, "the `source` of the abilities' names: scopes or tags")
 	flags.StringVar(&profileFile, "add-to-profile", "", "add the rules' abilities to this profile `file`, and create it if need be")
-	completeFlag(cmd, "abilities-from", cobra.FixedCompletions([]string{openapiroutes.FromScopes, openapiroutes.FromTags}, cobra.ShellCompDirectiveNoFileComp))
+	completeFlag(cmd, "abilities-from", cobra.FixedCompletions([]string{openapi.FromScopes, openapi.FromTags}, cobra.ShellCompDirectiveNoFileComp))
 	completeFlag(cmd, "add-to-profile", cobra.FixedCompletions([]string{"json"}, cobra.ShellCompDirectiveFilterFileExt))
 	return cmd
 }
 
-func checkOpenAPIFlags(options openapiroutes.Options, profileFile string) error {
+func checkOpenAPIFlags(options openapi.Options, profileFile string) error {
 	switch from := options.AbilitiesFrom; {
 	case strings.Contains(options.BasePath, "//"):
 		return fmt.Errorf("--base-path %s must be a path alone, such as /api/v1", field.Quote(options.BasePath))
-	case from != openapiroutes.FromScopes && from != openapiroutes.FromTags:
+	case from != openapi.FromScopes && from != openapi.FromTags:
 		return fmt.Errorf("--abilities-from %s must be scopes or tags", field.Quote(from))
 	case strings.HasPrefix(profileFile, "-"): // standard output, or the next flag
 		return errors.New("--add-to-profile needs the name of a file, such as acme.json")
@@ -80,17 +80,17 @@ func checkOpenAPIFlags(options openapiroutes.Options, profileFile string) error 
 	return nil
 }
 
-func (a *app) convertOpenAPI(path string, options openapiroutes.Options) (_ *openapiroutes.Result, err error) {
+func (a *app) convertOpenAPI(path string, options openapi.Options) (_ *openapi.Result, err error) {
 	var text []byte
 	if path == "-" {
-		text, err = textfile.Decode(a.Stdin, openapiroutes.MaxDocumentBytes)
+		text, err = textfile.Decode(a.Stdin, openapi.MaxDocumentBytes)
 	} else {
-		text, err = textfile.Read(path, openapiroutes.MaxDocumentBytes)
+		text, err = textfile.Read(path, openapi.MaxDocumentBytes)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return openapiroutes.Convert(text, options, a.profile)
+	return openapi.Convert(text, options, a.profile)
 }
 
 func (a *app) showRoutes(routes derivedRoutes, profileFile string) error {

@@ -5,9 +5,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/field"
-	"gatepost/internal/heap"
-	"gatepost/internal/httpserve"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/heap"
+	"gatepost/internal/base/httpserve"
 	"gatepost/relay"
 )
 

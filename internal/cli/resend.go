@@ -12,7 +12,7 @@ import (
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const (
@@ -28,7 +28,7 @@ func (a *app) webhookTest() *cobra.Command {
 		Long:    "Queue a test.ping, or a sample of an event, for one subscription.",
 		Example: "  gatepost webhook test sub_… --fail\n  gatepost webhook test sub_… --event hardware.assigned",
 	}
-	event := cmd.Flags().String("event", webhook.TestPing, "send a sample of this `event` from the catalogue")
+	event := cmd.Flags().String("event", message.TestPing, "send a sample of this `event` from the catalogue")
 	completeFlag(cmd, "event", completeCatalogue(a.profile.Events))
 	return a.sendOne(cmd, func(ctx context.Context, scope *ops.Scope, args []string) (ops.Queued, error) {
 		return scope.SendSample(ctx, args[0], *event)
@@ -73,7 +73,7 @@ func (a *app) awaitPing(ctx context.Context, scope *ops.Scope, delivery ops.Queu
 	ping := view.Ping{DeliveryID: delivery.ID}
 	switch attempt, err := scope.AwaitAttempt(ctx, delivery); {
 	case err == nil:
-		ping.Attempt, ping.Delivered = new(view.AttemptOf(attempt)), attempt.Outcome == webhook.OutcomeSuccess
+		ping.Attempt, ping.Delivered = new(view.AttemptOf(attempt)), attempt.Outcome == message.OutcomeSuccess
 	case ctx.Err() != nil:
 		a.note("warning: no result yet; look for it with `gatepost webhook deliveries %s`", delivery.SubscriptionID)
 	default:

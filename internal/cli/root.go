@@ -12,10 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/buildinfo"
-	"gatepost/internal/field"
+	"gatepost/internal/base/buildinfo"
+	"gatepost/internal/base/field"
 	"gatepost/internal/profile"
-	"gatepost/internal/secrets"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // Process is what a command sees of the world.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 )
 
 // serviceFlags are the settings of every command that keeps running.

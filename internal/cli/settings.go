@@ -14,12 +14,12 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"gatepost/internal/access"
-	"gatepost/internal/egress"
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/ops"
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // envAnnotation holds the variable of a flag that is a setting. The inputs of
@@ -41,7 +41,7 @@ func (s *settings) addConnectionFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&s.redis.URL, "redis-url", store.DefaultURL, "the `URL` of Redis")
 	flags.StringVar(&s.redis.Prefix, "prefix", store.DefaultPrefix, "the `name` in the braces of every Redis key")
 	flags.IntVar(&s.redis.MinReplicas, "min-replicas", 0, "report a change as done only once this `number` of Redis replicas have it")
-	flags.StringVar(&s.workspace, "workspace", access.DefaultWorkspace, "the `slug` of the workspace to work in")
+	flags.StringVar(&s.workspace, "workspace", field.DefaultWorkspace, "the `slug` of the workspace to work in")
 	flags.StringVar(&s.secretKey, "secret-key", "", "the `key` from keygen; prefer the variable, as ps shows flags")
 	flags.StringArrayVar(&s.allowCIDRs, "allow-cidr", nil, "let webhooks reach this non-public `range`; repeats")
 	flags.BoolVar(&s.allowHTTP, "allow-http", false, "let webhooks use plain HTTP")

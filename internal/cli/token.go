@@ -8,7 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/view"
@@ -51,7 +52,7 @@ func (a *app) tokenMint() *cobra.Command {
 	flags.StringVar(&in.LapseAfter, "lapse-after", "", lapseAfterUsage)
 	completeFlag(cmd, "owner", a.ownerIDs())
 	completeFlag(cmd, "ability", completeCatalogue(a.profile.Abilities))
-	completeFlag(cmd, "expires", completeWords(access.Never))
+	completeFlag(cmd, "expires", completeWords(field.Never))
 	return cmd
 }
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/ops"
 	"gatepost/internal/view"
 )

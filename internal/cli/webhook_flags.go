@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // addSubscriptionFlags returns a function that reads the flags once they are
@@ -28,14 +28,14 @@ func (a *app) addSubscriptionFlags(cmd *cobra.Command) func() (ops.SubscriptionI
 	text(&in.Name, "name", "a `name` that says what the subscription is for")
 	text(&in.URL, "url", "the receiver's HTTPS `URL`")
 	text(&in.Retry, "retry", "the `waits` before each retry, such as 5s,1m,30m; standard spans about a day (at first none)")
-	text(&in.MaxInFlight, "max-in-flight", fmt.Sprintf("the most attempts at one time: a `number` up to %d, or none for the usual %d", webhook.MaxInFlight, webhook.DefaultInFlight))
+	text(&in.MaxInFlight, "max-in-flight", fmt.Sprintf("the most attempts at one time: a `number` up to %d, or none for the usual %d", message.MaxInFlight, message.DefaultInFlight))
 	text(&in.RateLimit, "rate-limit", "the most attempts: a `rate` such as 10/s or 100/m, or none")
 	text(&in.PauseAfter, "pause-after", "pause the subscription after this `duration` of nothing but failure, or none")
 	ordered := flags.Bool("ordered", false, "send one event at a time, in publish order; --ordered=false turns it off")
 	events := flags.StringArray("event", nil, "an `event` or pattern to send; repeats or takes commas")
 	headers := flags.StringArray("header", nil, "a request `header` as 'Name: value', or @FILE with one a line, which ps cannot show; repeats")
 	completeFlag(cmd, "event", completeCatalogue(a.eventsAndPatterns()))
-	completeFlag(cmd, "retry", completeWords(webhook.StandardRetryName, webhook.None))
+	completeFlag(cmd, "retry", completeWords(message.StandardRetryName, message.None))
 	cmd.Long += catalogueHelp("Events", a.eventsAndPatterns())
 	cmd.Args = argumentsBesideHeaders
 	return func() (_ ops.SubscriptionInput, err error) {
@@ -65,7 +65,7 @@ func (o optionalText) Set(text string) error {
 
 func (a *app) eventsAndPatterns() []profile.Entry {
 	entries := slices.Clone(a.profile.Events)
-	for _, pattern := range webhook.Patterns(a.profile) {
+	for _, pattern := range message.Patterns(a.profile) {
 		entries = append(entries, profile.Entry{Name: pattern, Description: "Every event that starts so, now and later"})
 	}
 	return entries
@@ -101,7 +101,7 @@ func headerLines(values []string) (lines []string, err error) {
 }
 
 func readHeaderFile(path string) (string, error) {
-	const limit = 2 * webhook.MaxHeaderBytes // with room for blank lines
+	const limit = 2 * message.MaxHeaderBytes // with room for blank lines
 	file, err := os.Open(path)
 	if err != nil {
 		return "", err
@@ -112,7 +112,7 @@ func readHeaderFile(path string) (string, error) {
 	case err != nil:
 		return "", err
 	case len(raw) > limit:
-		return "", fmt.Errorf("%s is too large; headers may have %d bytes in all", field.Quote(path), webhook.MaxHeaderBytes)
+		return "", fmt.Errorf("%s is too large; headers may have %d bytes in all", field.Quote(path), message.MaxHeaderBytes)
 	case text == "":
 		return "", fmt.Errorf("%s is empty; write one Name: value a line", field.Quote(path))
 	default:
@@ -135,7 +135,7 @@ func emptyList(cmd *cobra.Command, item string, list **[]string) error {
 
 // addSecretFlag returns a function that reads the secret, or gives nil without the flag.
 func (a *app) addSecretFlag(cmd *cobra.Command) func(context.Context) (*string, error) {
-	const limit = 8 * webhook.MaxSecret // bytes: more than any allowed secret has
+	const limit = 8 * message.MaxSecret // bytes: more than any allowed secret has
 	given := cmd.Flags().Bool("secret-stdin", false, "read the signing secret from standard input instead of making one")
 	return func(ctx context.Context) (secret *string, err error) {
 		if *given {

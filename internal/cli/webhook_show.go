@@ -14,7 +14,7 @@ import (
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 func (a *app) webhookShow() *cobra.Command {
@@ -47,7 +47,7 @@ func (a *app) webhookShow() *cobra.Command {
 }
 
 func subscriptionSettings(s view.Subscription) [][]string {
-	ordered, slots := "no", cmp.Or(orZero(s.MaxInFlight), webhook.DefaultInFlight)
+	ordered, slots := "no", cmp.Or(orZero(s.MaxInFlight), message.DefaultInFlight)
 	if s.Ordered {
 		ordered, slots = "yes", 1
 	}
@@ -81,10 +81,10 @@ func changedSettings(s view.Subscription) string {
 			parts = append(parts, text)
 		}
 	}
-	standard, _ := webhook.ParseSchedule(webhook.StandardRetryName)
+	standard, _ := message.ParseSchedule(message.StandardRetryName)
 	retry := s.Retry
 	if slices.Equal(retry, strings.Split(standard.String(), ",")) {
-		retry = []string{webhook.StandardRetryName}
+		retry = []string{message.StandardRetryName}
 	}
 	add(len(retry) > 0, "retry="+strings.Join(retry, ","))
 	add(s.Ordered, "ordered")

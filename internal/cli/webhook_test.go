@@ -14,7 +14,7 @@ import (
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const addHook = "webhook add --name A --event hardware.* --url https://example.com/hook"
@@ -162,7 +162,7 @@ func TestDeliveriesShowTheNextAttempt(t *testing.T) {
 }
 
 func TestSetAsideKeepsThePublishersID(t *testing.T) {
-	if got := view.OperatorSetAsideOf(store.SetAside{Published: webhook.Published{ID: "order-7"}}); orZero(got.ID) != "order-7" {
+	if got := view.OperatorSetAsideOf(store.SetAside{Published: message.Published{ID: "order-7"}}); orZero(got.ID) != "order-7" {
 		t.Errorf("got %+v", got)
 	}
 }

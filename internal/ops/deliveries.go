@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // ErrNoRelay means that a delivery is queued but no relay is there to send it.
@@ -16,7 +16,7 @@ var ErrNoRelay = errors.New("no relay is running; the delivery stays queued unti
 
 // Attempts lists a subscription's delivery log, newest first.
 func (s *Scope) Attempts(ctx context.Context, id string, q store.AttemptQuery) (store.Page[store.LoggedAttempt], error) {
-	if known := append(webhook.Outcomes(), store.AnyFailure); q.Outcome != "" && !slices.Contains(known, q.Outcome) {
+	if known := append(message.Outcomes(), store.AnyFailure); q.Outcome != "" && !slices.Contains(known, q.Outcome) {
 		return store.Page[store.LoggedAttempt]{}, field.Errorf("outcome", "%s is not one of %v", field.Quote(string(q.Outcome)), known)
 	}
 	return s.svc.Store.Attempts(ctx, s.workspace, id, q)

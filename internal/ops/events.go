@@ -4,14 +4,14 @@ import (
 	"context"
 	"time"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // Publish adds an event to the stream and returns its entry's id. An event that
 // a relay would set aside is refused here.
-func (s *Scope) Publish(ctx context.Context, event webhook.Published) (string, error) {
+func (s *Scope) Publish(ctx context.Context, event message.Published) (string, error) {
 	if event.Workspace != "" && event.Workspace != s.workspace {
 		return "", field.Errorf("workspace", "must be %q or absent", s.workspace)
 	}

@@ -3,7 +3,7 @@ package ops
 import (
 	"context"
 
-	"gatepost/internal/explain"
+	"gatepost/internal/identity/explain"
 )
 
 // Explain says what would become of a request to this workspace. A token's id,

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"io"
 
-	"gatepost/internal/access"
-	"gatepost/internal/field"
-	"gatepost/internal/ids"
-	"gatepost/internal/importer"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/ids"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/importer"
 	"gatepost/internal/store"
 )
 

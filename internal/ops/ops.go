@@ -3,11 +3,11 @@
 package ops
 
 import (
-	"gatepost/internal/access"
-	"gatepost/internal/egress"
+	"gatepost/internal/base/field"
 	"gatepost/internal/profile"
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // Service is what the operations work with.
@@ -36,7 +36,7 @@ type Scope struct {
 
 // In returns the scope of an actor in a workspace.
 func (s *Service) In(workspace string, actor store.Actor) (*Scope, error) {
-	if err := access.CheckWorkspace(workspace); err != nil {
+	if err := field.CheckWorkspace(workspace); err != nil {
 		return nil, err
 	}
 	return &Scope{svc: s, workspace: workspace, actor: actor}, nil

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/access"
-	"gatepost/internal/field"
-	"gatepost/internal/signin"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/store"
 )
 

@@ -7,16 +7,16 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/field"
-	"gatepost/internal/ids"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/ids"
 	"gatepost/internal/profile"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // Queued is a delivery that an admin put at the front of the line.
 type Queued struct {
-	webhook.Delivery
+	message.Delivery
 	// at is by Redis's clock. Attempts logged earlier are not this one's.
 	at time.Time
 }
@@ -25,15 +25,15 @@ type Queued struct {
 // alone, whether or not it asks for that event. Empty means test.ping. A test is
 // attempted once, and is not kept for recovery.
 func (s *Scope) SendSample(ctx context.Context, id, name string) (Queued, error) {
-	event := webhook.Event{Name: cmp.Or(name, webhook.TestPing), OccurredAt: time.Now(), Data: fmt.Sprintf(`{"subscription_id":%q}`, id)}
-	if event.Name != webhook.TestPing {
+	event := message.Event{Name: cmp.Or(name, message.TestPing), OccurredAt: time.Now(), Data: fmt.Sprintf(`{"subscription_id":%q}`, id)}
+	if event.Name != message.TestPing {
 		if name == profile.Everything || !s.svc.Profile.HasEvent(name) {
 			names := s.svc.Profile.EventNames()
 			return Queued{}, field.Errorf("event", "%s is not an event; choose from %s", field.Quote(name), strings.Join(names[:len(names)-1], ", "))
 		}
 		event.Data = s.svc.Profile.SampleData(name)
 	}
-	d := webhook.Delivery{ID: ids.New(webhook.TestIDPrefix), SubscriptionID: id, Event: event.Name, PublishedAt: event.OccurredAt, Body: event.Envelope()}
+	d := message.Delivery{ID: ids.New(message.TestIDPrefix), SubscriptionID: id, Event: event.Name, PublishedAt: event.OccurredAt, Body: event.Envelope()}
 	return s.sendNext(ctx, d, store.WebhookTested)
 }
 
@@ -67,7 +67,7 @@ func (s *Scope) Recover(ctx context.Context, id string, since time.Time) (store.
 	return s.svc.Store.Recover(ctx, s.actor, s.workspace, id, since, mustReceive)
 }
 
-func (s *Scope) sendNext(ctx context.Context, d webhook.Delivery, action store.Action) (Queued, error) {
+func (s *Scope) sendNext(ctx context.Context, d message.Delivery, action store.Action) (Queued, error) {
 	now, err := s.svc.Store.Now(ctx)
 	if err != nil {
 		return Queued{}, err
@@ -75,7 +75,7 @@ func (s *Scope) sendNext(ctx context.Context, d webhook.Delivery, action store.A
 	return Queued{Delivery: d, at: now}, s.svc.Store.SendNext(ctx, s.actor, s.workspace, d, action, mustReceive)
 }
 
-func mustReceive(sub *webhook.Subscription) error {
+func mustReceive(sub *message.Subscription) error {
 	switch {
 	case sub.Paused:
 		return fmt.Errorf("%w: the subscription is paused and is sent nothing; resume it first", store.ErrConflict)

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // RevealSecret returns the newest signing secret, once the audit log has recorded that.
@@ -33,11 +33,11 @@ func (s *Scope) RotateSecret(ctx context.Context, id, overlapText string, given 
 	if err != nil {
 		return saved, err
 	}
-	saved.Secret = webhook.NewSecret()
-	if err := parseInto(&saved.Secret, given, webhook.ParseSecret); err != nil {
+	saved.Secret = message.NewSecret()
+	if err := parseInto(&saved.Secret, given, message.ParseSecret); err != nil {
 		return SavedSubscription{}, err
 	}
-	saved.Subscription, err = s.svc.Store.EditSubscription(ctx, s.actor, s.workspace, id, func(sub *webhook.Subscription) (err error) {
+	saved.Subscription, err = s.svc.Store.EditSubscription(ctx, s.actor, s.workspace, id, func(sub *message.Subscription) (err error) {
 		now := time.Now().UTC()
 		if overlap > 0 && sub.Overlaps(now) {
 			return fmt.Errorf("%w: the last rotation's overlap lasts until %s; wait for it, or rotate with an overlap of 0",

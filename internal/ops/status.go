@@ -4,9 +4,9 @@ import (
 	"errors"
 	"net/http"
 
-	"gatepost/internal/field"
-	"gatepost/internal/secrets"
+	"gatepost/internal/base/field"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // HTTPStatus returns the status for an operation's error. The text of an error

@@ -6,9 +6,8 @@ import (
 	"net/url"
 	"strings"
 
-	"gatepost/internal/access"
-	"gatepost/internal/field"
-	"gatepost/internal/webhook"
+	"gatepost/internal/base/field"
+	"gatepost/internal/webhooks/message"
 )
 
 // SubscriptionInput describes a subscription, as a user typed it. A nil field
@@ -20,7 +19,7 @@ type SubscriptionInput struct {
 	Events *[]string
 	Paused *bool
 
-	// These make the webhook.Policy. Blank text and "none" turn a setting off.
+	// These make the message.Policy. Blank text and "none" turn a setting off.
 	Retry, MaxInFlight, RateLimit, PauseAfter *string
 	Ordered                                   *bool
 
@@ -38,7 +37,7 @@ func parseInto[S, T any](target *T, text *S, parse func(S) (T, error)) (err erro
 	return err
 }
 
-func (s *Scope) applyInput(ctx context.Context, sub *webhook.Subscription, in SubscriptionInput) (warning string, err error) {
+func (s *Scope) applyInput(ctx context.Context, sub *message.Subscription, in SubscriptionInput) (warning string, err error) {
 	if in.Paused != nil && *in.Paused != sub.Paused {
 		sub.Paused, sub.PausedItself = *in.Paused, false
 	}
@@ -53,11 +52,11 @@ func (s *Scope) applyInput(ctx context.Context, sub *webhook.Subscription, in Su
 			warning, err = s.checkURL(raw)
 			return raw, err
 		}),
-		parseInto(&sub.Events, in.Events, func(names []string) ([]string, error) { return webhook.ParseEvents(s.svc.Profile, names) }),
-		parseInto(&sub.Retry, in.Retry, webhook.ParseSchedule),
-		parseInto(&sub.MaxInFlight, in.MaxInFlight, webhook.ParseMaxInFlight),
-		parseInto(&sub.RateLimit, in.RateLimit, access.ParseRate),
-		parseInto(&sub.PauseAfter, in.PauseAfter, webhook.ParsePauseAfter),
+		parseInto(&sub.Events, in.Events, func(names []string) ([]string, error) { return message.ParseEvents(s.svc.Profile, names) }),
+		parseInto(&sub.Retry, in.Retry, message.ParseSchedule),
+		parseInto(&sub.MaxInFlight, in.MaxInFlight, message.ParseMaxInFlight),
+		parseInto(&sub.RateLimit, in.RateLimit, field.ParseRate),
+		parseInto(&sub.PauseAfter, in.PauseAfter, message.ParsePauseAfter),
 	)
 	if sub.Ordered && sub.MaxInFlight > 1 {
 		err = errors.Join(err, field.Errorf("max_in_flight", "cannot be %d for an ordered subscription, which sends one at a time", sub.MaxInFlight))
@@ -75,7 +74,7 @@ func (s *Scope) checkURL(url string) (warning string, err error) {
 	return warning, err
 }
 
-func (s *Scope) applyHeaders(ctx context.Context, sub *webhook.Subscription, lines *[]string, oldURL string) error {
+func (s *Scope) applyHeaders(ctx context.Context, sub *message.Subscription, lines *[]string, oldURL string) error {
 	if lines == nil {
 		// Nobody can read the values back, and a new URL must not be a way to.
 		if sub.SealedHeaders != "" && !sameOrigin(oldURL, sub.URL) {
@@ -83,13 +82,13 @@ func (s *Scope) applyHeaders(ctx context.Context, sub *webhook.Subscription, lin
 		}
 		return nil
 	}
-	headers, err := webhook.ParseHeaders(s.svc.Profile, *lines)
+	headers, err := message.ParseHeaders(s.svc.Profile, *lines)
 	sub.HeaderNames, sub.SealedHeaders = nil, ""
 	for _, h := range headers {
 		sub.HeaderNames = append(sub.HeaderNames, h.Name)
 	}
 	if len(headers) > 0 {
-		sub.SealedHeaders, err = s.seal(ctx, sub.ID, webhook.JoinHeaders(headers))
+		sub.SealedHeaders, err = s.seal(ctx, sub.ID, message.JoinHeaders(headers))
 	}
 	return err
 }

@@ -5,15 +5,15 @@ import (
 	"errors"
 	"time"
 
-	"gatepost/internal/field"
-	"gatepost/internal/ids"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/ids"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // SavedSubscription is a subscription after it was added or edited.
 type SavedSubscription struct {
-	webhook.Subscription
+	message.Subscription
 	// Secret is set only when it is new.
 	Secret string
 	// Warning, if not empty, says why deliveries to the URL will fail.
@@ -22,8 +22,8 @@ type SavedSubscription struct {
 
 // AddSubscription makes a subscription with its own signing secret.
 func (s *Scope) AddSubscription(ctx context.Context, in SubscriptionInput) (SavedSubscription, error) {
-	saved := SavedSubscription{Secret: webhook.NewSecret(), Subscription: webhook.Subscription{
-		ID: ids.New(webhook.SubscriptionIDPrefix), Workspace: s.workspace, CreatedAt: time.Now().UTC().Truncate(time.Second),
+	saved := SavedSubscription{Secret: message.NewSecret(), Subscription: message.Subscription{
+		ID: ids.New(message.SubscriptionIDPrefix), Workspace: s.workspace, CreatedAt: time.Now().UTC().Truncate(time.Second),
 	}}
 	for _, required := range []**string{&in.Name, &in.URL} {
 		if *required == nil {
@@ -32,7 +32,7 @@ func (s *Scope) AddSubscription(ctx context.Context, in SubscriptionInput) (Save
 	}
 	var err error
 	saved.Warning, err = s.applyInput(ctx, &saved.Subscription, in)
-	err = errors.Join(err, parseInto(&saved.Secret, in.Secret, webhook.ParseSecret))
+	err = errors.Join(err, parseInto(&saved.Secret, in.Secret, message.ParseSecret))
 	if in.Events == nil || len(*in.Events) == 0 {
 		err = errors.Join(err, field.Errorf("events", "choose at least one"))
 	}
@@ -52,7 +52,7 @@ func (s *Scope) AddSubscription(ctx context.Context, in SubscriptionInput) (Save
 // waiting until the subscription is resumed; events published meanwhile are
 // not kept for it.
 func (s *Scope) EditSubscription(ctx context.Context, id string, in SubscriptionInput) (saved SavedSubscription, err error) {
-	saved.Subscription, err = s.svc.Store.EditSubscription(ctx, s.actor, s.workspace, id, func(sub *webhook.Subscription) (err error) {
+	saved.Subscription, err = s.svc.Store.EditSubscription(ctx, s.actor, s.workspace, id, func(sub *message.Subscription) (err error) {
 		saved.Warning, err = s.applyInput(ctx, sub, in)
 		return err
 	})

@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"time"
 
-	"gatepost/internal/access"
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/store"
 )
 
@@ -36,7 +36,7 @@ func (e TokenEdit) applyTo(t *access.Token) error {
 		t.Name, nameErr = field.Line("name", *e.Name, field.MaxName)
 	}
 	if e.RateLimit != nil {
-		t.RateLimit, rateErr = access.ParseRate(*e.RateLimit)
+		t.RateLimit, rateErr = field.ParseRate(*e.RateLimit)
 	}
 	if e.LapseAfter != nil {
 		before := t.IdleDays
@@ -112,7 +112,7 @@ func (s *Scope) RotateToken(ctx context.Context, id, overlapText, expires string
 
 func renewedExpiry(old *access.Token, now time.Time) string {
 	if old.ExpiresAt.IsZero() {
-		return access.Never
+		return field.Never
 	}
 	const day = 24 * time.Hour
 	dates := access.ExpiryDatesAt(now)

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"strings"
 
-	"gatepost/internal/access"
-	"gatepost/internal/ids"
+	"gatepost/internal/base/ids"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/store"
 )
 
@@ -15,7 +15,7 @@ type TokenInput struct {
 	Name      string
 	OwnerID   string
 	Abilities []string
-	// Expires is a date or access.Never. Empty means six months ahead.
+	// Expires is a date or field.Never. Empty means six months ahead.
 	Expires string
 	// Allowlist is ranges separated by commas or line ends. Empty means anywhere.
 	Allowlist string

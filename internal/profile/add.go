@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"gatepost/internal/textfile"
+	"gatepost/internal/base/textfile"
 )
 
 // AddAbilities adds to a profile's file those of the names that it lacks, and

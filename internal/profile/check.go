@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 )
 
 // Limits on a profile, in characters and in entries of a list.

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"gatepost/internal/field"
-	"gatepost/internal/textfile"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/textfile"
 )
 
 // Variable is the environment variable that names the profile's file.

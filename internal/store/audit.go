@@ -7,7 +7,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
 )
 
 const (
@@ -128,7 +128,7 @@ func (c *change) auditInstallation(ctx context.Context, workspaces map[string]bo
 		c.audit(ctx, workspace, action, workspace, detail)
 	}
 	if len(workspaces) == 0 {
-		c.audit(ctx, access.DefaultWorkspace, action, access.DefaultWorkspace, detail)
+		c.audit(ctx, field.DefaultWorkspace, action, field.DefaultWorkspace, detail)
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"time"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const (
@@ -25,7 +25,7 @@ type backupLine struct {
 	Header       *backupHeader         `json:"header,omitempty"`
 	Token        *backupToken          `json:"token,omitempty"`
 	Owner        *backupOwner          `json:"owner,omitempty"`
-	Subscription *webhook.Subscription `json:"subscription,omitempty"`
+	Subscription *message.Subscription `json:"subscription,omitempty"`
 	Audit        *backupAudit          `json:"audit,omitempty"`
 	End          *backupEnd            `json:"end,omitempty"`
 }

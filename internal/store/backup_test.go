@@ -9,10 +9,11 @@ import (
 	"testing/iotest"
 	"time"
 
-	"gatepost/internal/access"
-	"gatepost/internal/secrets"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/secrets"
 )
 
 func filledStore(t *testing.T) *Store {
@@ -59,7 +60,7 @@ func TestRestoreCarriesEverythingEvenIfCutShort(t *testing.T) {
 	if strings.Join(want[1:len(want)-2], "\n") != strings.Join(got[1:len(got)-3], "\n") || !strings.Contains(got[len(got)-3], string(StoreRestored)) {
 		t.Error("a backup of the restored store differs")
 	}
-	if n := restored.client.HGet(ctx, restored.key.expiries(), access.Never).Val(); n != "599" || !strings.Contains(original, `"password_hash":"hash"`) {
+	if n := restored.client.HGet(ctx, restored.key.expiries(), field.Never).Val(); n != "599" || !strings.Contains(original, `"password_hash":"hash"`) {
 		t.Errorf("%s tokens are counted as never expiring", n)
 	}
 	if _, err := restored.Restore(ctx, tester, strings.NewReader(original), nil); !errors.Is(err, ErrConflict) {
@@ -88,7 +89,7 @@ func TestBadBackupChangesNothing(t *testing.T) {
 func TestSecretSealedBeforeARekeyIsNotStoredAfterIt(t *testing.T) {
 	s, ctx := open(t), t.Context()
 	old := testenv.Must(secrets.ParseKeyring(secrets.NewKey()))
-	sub := webhook.Subscription{ID: "sub_1", Workspace: acme, SealedSecret: testenv.Must(old.Seal(testenv.Must(s.SecretKeyID(ctx, old)), "sub_1", "secret"))}
+	sub := message.Subscription{ID: "sub_1", Workspace: acme, SealedSecret: testenv.Must(old.Seal(testenv.Must(s.SecretKeyID(ctx, old)), "sub_1", "secret"))}
 	testenv.Must(s.Rekey(ctx, tester, testenv.Must(secrets.ParseKeyring(secrets.NewKey()))))
 	if err := s.AddSubscription(ctx, tester, sub); !errors.Is(err, ErrConflict) {
 		t.Errorf("got %v", err)

@@ -5,25 +5,25 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // A stored delivery is a heading and the body. The heading is the id, the time
 // of publishing in milliseconds, the event and the attempts made, between tabs,
 // and ends with a line feed.
 
-func deliveryHeading(d *webhook.Delivery) string {
+func deliveryHeading(d *message.Delivery) string {
 	return d.ID + "\t" + strconv.FormatInt(d.PublishedAt.UnixMilli(), 10) + "\t" + d.Event + "\t" + strconv.Itoa(d.Attempts) + "\n"
 }
 
-func encodeDelivery(d *webhook.Delivery) string { return deliveryHeading(d) + string(d.Body) }
+func encodeDelivery(d *message.Delivery) string { return deliveryHeading(d) + string(d.Body) }
 
-func decodeDelivery(subscriptionID, stored string) webhook.Delivery {
+func decodeDelivery(subscriptionID, stored string) message.Delivery {
 	heading, body, _ := strings.Cut(stored, "\n")
 	id, heading, _ := strings.Cut(heading, "\t")
 	published, heading, _ := strings.Cut(heading, "\t")
 	event, attempts, _ := strings.Cut(heading, "\t")
-	return webhook.Delivery{
+	return message.Delivery{
 		ID: id, SubscriptionID: subscriptionID, Event: event,
 		PublishedAt: fromMillis(number(published)), Attempts: int(number(attempts)), Body: []byte(body),
 	}
@@ -35,7 +35,7 @@ type attemptRecord struct {
 	// At is in milliseconds. Without it, the time is that of the log entry.
 	At      int64           `json:"at,omitempty"`
 	Micros  int64           `json:"us,omitempty"`
-	Outcome webhook.Outcome `json:"outcome"`
+	Outcome message.Outcome `json:"outcome"`
 	Status  int             `json:"status,omitempty"`
 	Error   string          `json:"error,omitempty"`
 	URL     string          `json:"url,omitempty"`
@@ -46,7 +46,7 @@ type attemptRecord struct {
 
 // encodeAttempt writes an attemptRecord by hand, as encoding/json took a tenth
 // of the relay's time.
-func encodeAttempt(a *webhook.Attempt) []byte {
+func encodeAttempt(a *message.Attempt) []byte {
 	b := append(make([]byte, 0, 768), `{"at":`...)
 	b = strconv.AppendInt(b, a.At.UnixMilli(), 10)
 	b = strconv.AppendInt(append(b, `,"us":`...), a.Duration.Microseconds(), 10)
@@ -80,12 +80,12 @@ func appendJSONString(b []byte, s string) []byte {
 
 // decodeAttempt shows a damaged record as an attempt with that error, so that
 // the rest of the log stays readable.
-func decodeAttempt(stored string, loggedAt time.Time) webhook.Attempt {
+func decodeAttempt(stored string, loggedAt time.Time) message.Attempt {
 	r, err := decode[attemptRecord]("attempt", stored)
 	if err != nil {
 		r.Error = err.Error()
 	}
-	a := webhook.Attempt{
+	a := message.Attempt{
 		At: loggedAt, Duration: time.Duration(r.Micros) * time.Microsecond,
 		Outcome: r.Outcome, Status: r.Status, Error: r.Error, URL: r.URL, NextAt: fromMillis(r.NextAt),
 	}
@@ -93,7 +93,7 @@ func decodeAttempt(stored string, loggedAt time.Time) webhook.Attempt {
 		a.At = fromMillis(r.At)
 	}
 	for i := 0; i+1 < len(r.Headers); i += 2 {
-		a.Headers = append(a.Headers, webhook.Header{Name: r.Headers[i], Value: r.Headers[i+1]})
+		a.Headers = append(a.Headers, message.Header{Name: r.Headers[i], Value: r.Headers[i+1]})
 	}
 	return a
 }

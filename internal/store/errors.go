@@ -6,7 +6,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 )
 
 var (

@@ -7,8 +7,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
-	"gatepost/internal/webhook"
+	"gatepost/internal/base/field"
+	"gatepost/internal/webhooks/message"
 )
 
 // Entry is one entry of the event stream.
@@ -16,7 +16,7 @@ type Entry struct {
 	ID string
 	// PublishedAt is the time in the id.
 	PublishedAt time.Time
-	Fields      webhook.Published
+	Fields      message.Published
 }
 
 // OnceName is the same for an event and its repeats. It is empty without an id.
@@ -24,7 +24,7 @@ func (e *Entry) OnceName() string {
 	if e.Fields.ID == "" {
 		return ""
 	}
-	return cmp.Or(e.Fields.Workspace, access.DefaultWorkspace) + ":" + e.Fields.ID
+	return cmp.Or(e.Fields.Workspace, field.DefaultWorkspace) + ":" + e.Fields.ID
 }
 
 // IsRepeat reports whether an event with the entry's id has been handed over.
@@ -37,7 +37,7 @@ func (s *Store) IsRepeat(ctx context.Context, e *Entry) (bool, error) {
 }
 
 // Publish adds an event to the stream, as an app does, and returns the entry's id.
-func (s *Store) Publish(ctx context.Context, event webhook.Published) (string, error) {
+func (s *Store) Publish(ctx context.Context, event message.Published) (string, error) {
 	var values []string
 	for name, value := range event.Fields() {
 		if *value != "" {

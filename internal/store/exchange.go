@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 var exchangeScript = script("queues", "exchange")
@@ -18,7 +18,7 @@ const MaxExchange = 512
 type Claim struct {
 	// Name is unique among the claims of a relay.
 	Name     string
-	Delivery webhook.Delivery
+	Delivery message.Delivery
 }
 
 // Pace is how quickly a receiver answered. It steers how many attempts the
@@ -42,10 +42,10 @@ type Settlement struct {
 
 // Attempted settles a claim by logging an attempt. A delivery that failed is
 // tried again at a.NextAt, or else is kept for recovery unless it was a test.
-func Attempted(claim string, a *webhook.Attempt, pace Pace) Settlement {
+func Attempted(claim string, a *message.Attempt, pace Pace) Settlement {
 	verdict := "failed"
 	switch {
-	case a.Outcome == webhook.OutcomeSuccess:
+	case a.Outcome == message.OutcomeSuccess:
 		verdict = "delivered"
 	case !a.NextAt.IsZero(): // as a wait, since Redis has its own clock
 		verdict = strconv.FormatInt(max(time.Until(a.NextAt).Milliseconds(), 0)+1, 10)

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 var handoverScript = script("queues", "handover")
@@ -45,7 +45,7 @@ type HandedOver struct {
 }
 
 var overflowAttempt = encode(attemptRecord{
-	Outcome: webhook.OutcomeBacklogFull,
+	Outcome: message.OutcomeBacklogFull,
 	Error:   "not sent: the subscription's backlog was full",
 })
 
@@ -56,7 +56,7 @@ var overflowAttempt = encode(attemptRecord{
 func (s *Store) HandOver(ctx context.Context, version string, limits Limits, batch []Routed) (HandedOver, error) {
 	args := append(make(arguments, 0, 11+8*len(batch)),
 		version, Format, limits.Backlog, limits.BacklogBytes, limits.LogSize, overflowAttempt,
-		MaxSetAside, int(SetAsideRetention.Seconds()), int(webhook.OnceWindow.Seconds()), len(batch), batch[len(batch)-1].Entry.ID)
+		MaxSetAside, int(SetAsideRetention.Seconds()), int(message.OnceWindow.Seconds()), len(batch), batch[len(batch)-1].Entry.ID)
 	for i := range batch {
 		args = appendRouted(args, &batch[i])
 	}
@@ -79,7 +79,7 @@ func appendRouted(args arguments, r *Routed) arguments {
 	}
 	args = append(args, r.Entry.ID, r.Body, "", "", r.Entry.OnceName(), len(r.Targets))
 	for _, t := range r.Targets {
-		d := webhook.Delivery{ID: t.DeliveryID, Event: r.Entry.Fields.Event, PublishedAt: r.Entry.PublishedAt}
+		d := message.Delivery{ID: t.DeliveryID, Event: r.Entry.Fields.Event, PublishedAt: r.Entry.PublishedAt}
 		args = append(args, t.SubscriptionID, deliveryHeading(&d))
 	}
 	return args

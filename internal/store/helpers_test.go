@@ -4,10 +4,10 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/access"
-	"gatepost/internal/ids"
+	"gatepost/internal/base/ids"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const acme = "acme"
@@ -43,7 +43,7 @@ func newToken(name, owner string) access.Token {
 }
 
 func subscribe(t *testing.T, s *Store) string {
-	sub := webhook.Subscription{ID: ids.New(webhook.SubscriptionIDPrefix), Workspace: acme, Name: "receiver", URL: "https://example.com/secret-path", Events: []string{"*"}}
+	sub := message.Subscription{ID: ids.New(message.SubscriptionIDPrefix), Workspace: acme, Name: "receiver", URL: "https://example.com/secret-path", Events: []string{"*"}}
 	check(s.AddSubscription(t.Context(), tester, sub))
 	return sub.ID
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 // importBatch bounds the rows of one transaction. The cost of WATCH grows with

@@ -1,6 +1,6 @@
 package store
 
-import "gatepost/internal/access"
+import "gatepost/internal/identity/access"
 
 // keys is the prefix of every key, such as "{gatepost}:". The scripts in lua/
 // build some of the same names.

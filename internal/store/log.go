@@ -7,31 +7,31 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 var trimScript = script("queues", "trim")
 
 // AnyFailure, as the Outcome of an AttemptQuery, matches all but success.
-const AnyFailure webhook.Outcome = "failed"
+const AnyFailure message.Outcome = "failed"
 
 // LoggedAttempt is an attempt with the id of its entry in the log.
 type LoggedAttempt struct {
 	ID string
-	webhook.Attempt
+	message.Attempt
 }
 
 // AttemptQuery filters a delivery log. An empty field matches everything.
 type AttemptQuery struct {
 	Paging
 	Period
-	Outcome    webhook.Outcome
+	Outcome    message.Outcome
 	Event      string
 	DeliveryID string
 }
 
-func (q AttemptQuery) matches(a *webhook.Attempt) bool {
-	return (q.Outcome == "" || q.Outcome == a.Outcome || q.Outcome == AnyFailure && a.Outcome != webhook.OutcomeSuccess) &&
+func (q AttemptQuery) matches(a *message.Attempt) bool {
+	return (q.Outcome == "" || q.Outcome == a.Outcome || q.Outcome == AnyFailure && a.Outcome != message.OutcomeSuccess) &&
 		(q.Event == "" || q.Event == a.Delivery.Event) &&
 		(q.DeliveryID == "" || q.DeliveryID == a.Delivery.ID)
 }

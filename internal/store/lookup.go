@@ -3,7 +3,7 @@ package store
 import (
 	"context"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 var lookupScript = script("lookup")

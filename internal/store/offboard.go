@@ -8,7 +8,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 )
 
 // Why an edit with a LeftAt changes nothing.
@@ -48,7 +49,7 @@ func (c *change) checkLeaver(ctx context.Context, owner access.Owner, leftAt tim
 
 // CheckOwnersReadable fails only if Redis says that this user may not read owners.
 func (s *Store) CheckOwnersReadable(ctx context.Context) error {
-	if err := s.client.Get(ctx, s.key.owner(access.DefaultWorkspace, "")).Err(); redis.HasErrorPrefix(err, "NOPERM") {
+	if err := s.client.Get(ctx, s.key.owner(field.DefaultWorkspace, "")).Err(); redis.HasErrorPrefix(err, "NOPERM") {
 		return fmt.Errorf("this Redis user has no access to owners: %w", err)
 	}
 	return nil

@@ -8,7 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 // revokeBatch bounds the tokens that one transaction revokes.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 // OwnerInfo is an owner with the number of their tokens that are not revoked.

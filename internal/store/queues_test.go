@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/ids"
+	"gatepost/internal/base/ids"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // queues drives one subscription's queue as relays would.
@@ -31,7 +31,7 @@ func (q *queues) version() string { return testenv.Must(q.AllSubscriptions(q.t.C
 // publish adds n events, whose bodies count up from 0, and routes the stream.
 func (q *queues) publish(n int) []Routed {
 	for range n {
-		testenv.Must(q.Publish(q.t.Context(), webhook.Published{Event: "e", Data: fmt.Sprint(q.events)}))
+		testenv.Must(q.Publish(q.t.Context(), message.Published{Event: "e", Data: fmt.Sprint(q.events)}))
 		q.events++
 	}
 	var batch []Routed
@@ -51,12 +51,12 @@ func (q *queues) exchange(relay string, slots int, settle ...Settlement) Exchang
 	}))
 }
 
-func (q *queues) status() webhook.Status {
+func (q *queues) status() message.Status {
 	return testenv.Must(q.Subscription(q.t.Context(), acme, q.sub)).Status
 }
 
 func (q *queues) setPaused(paused bool) {
-	testenv.Must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *webhook.Subscription) error {
+	testenv.Must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *message.Subscription) error {
 		s.Paused = paused
 		return nil
 	}))
@@ -74,14 +74,14 @@ func (q *queues) expect(got Exchanged, want string) Exchanged {
 	return got
 }
 
-func settleAll(x Exchanged, outcome webhook.Outcome, pace Pace) (all []Settlement) {
+func settleAll(x Exchanged, outcome message.Outcome, pace Pace) (all []Settlement) {
 	for _, c := range x.Claims {
-		all = append(all, Attempted(c.Name, &webhook.Attempt{At: time.Now(), Outcome: outcome, Response: []byte("\xff")}, pace))
+		all = append(all, Attempted(c.Name, &message.Attempt{At: time.Now(), Outcome: outcome, Response: []byte("\xff")}, pace))
 	}
 	return all
 }
 
-func delivered(x Exchanged) []Settlement { return settleAll(x, webhook.OutcomeSuccess, PaceQuick) }
+func delivered(x Exchanged) []Settlement { return settleAll(x, message.OutcomeSuccess, PaceQuick) }
 
 func TestOverlappingHandOversQueueEachEventOnceAndInOrder(t *testing.T) {
 	q := newQueues(t, open(t))
@@ -118,7 +118,7 @@ func TestSlotsAreSharedByRelaysAndFollowThePace(t *testing.T) {
 	}
 	var sizes []int
 	for _, pace := range []Pace{PaceQuick, PaceQuick, PaceQuick, PaceQuick, PaceSilent, PaceSteady} {
-		held = q.exchange("a", 100, settleAll(held, webhook.OutcomeSuccess, pace)...)
+		held = q.exchange("a", 100, settleAll(held, message.OutcomeSuccess, pace)...)
 		sizes = append(sizes, len(held.Claims))
 	}
 	if want := []int{16, 32, 64, 64, 1, 2}; !slices.Equal(sizes, want) {
@@ -164,7 +164,7 @@ func TestFullBacklogFailsWhatComesNext(t *testing.T) {
 		q := newQueues(t, open(t))
 		q.limits = limits
 		result := q.handOver(q.publish(5))
-		if s := q.status(); result.Overflowed != 3 || s.Waiting != 2 || s.Failed != 3 || s.LastOutcome != webhook.OutcomeBacklogFull {
+		if s := q.status(); result.Overflowed != 3 || s.Waiting != 2 || s.Failed != 3 || s.LastOutcome != message.OutcomeBacklogFull {
 			t.Errorf("%s: %d overflowed, status %+v", name, result.Overflowed, s)
 		}
 	}
@@ -173,7 +173,7 @@ func TestFullBacklogFailsWhatComesNext(t *testing.T) {
 func TestDeleteLeavesNoKey(t *testing.T) {
 	q := newQueues(t, open(t))
 	q.handOver(q.publish(30))
-	held := q.exchange("a", 100, settleAll(q.exchange("a", 2), webhook.OutcomeBadStatus, PaceSteady)...)
+	held := q.exchange("a", 100, settleAll(q.exchange("a", 2), message.OutcomeBadStatus, PaceSteady)...)
 	check(q.DeleteSubscription(t.Context(), tester, acme, q.sub))
 	q.expect(q.exchange("a", 100, delivered(held)...), "")
 	check(q.Leave(t.Context(), "a"))

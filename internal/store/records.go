@@ -4,7 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 )
 
 // tokenRecord is a stored token. Its keys are short because there may be
@@ -20,13 +21,13 @@ type tokenRecord struct {
 	ExpiresAt int64            `json:"e,omitempty"`
 	RevokedAt int64            `json:"r,omitempty"`
 
-	SuspendedAt int64       `json:"s,omitempty"`
-	IdleDays    int         `json:"d,omitempty"`
-	IdleSince   int64       `json:"ds,omitempty"`
-	RateLimit   access.Rate `json:"rl,omitzero"`
-	SuccessorID string      `json:"next,omitempty"`
-	Imported    bool        `json:"im,omitempty"`
-	SanctumID   string      `json:"sid,omitempty"`
+	SuspendedAt int64      `json:"s,omitempty"`
+	IdleDays    int        `json:"d,omitempty"`
+	IdleSince   int64      `json:"ds,omitempty"`
+	RateLimit   field.Rate `json:"rl,omitzero"`
+	SuccessorID string     `json:"next,omitempty"`
+	Imported    bool       `json:"im,omitempty"`
+	SanctumID   string     `json:"sid,omitempty"`
 }
 
 func encodeToken(t *access.Token) string { return encode(recordOfToken(t)) }

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 var (
@@ -15,13 +15,13 @@ var (
 
 // SendNext puts a delivery at the front of its subscription's line, if allow has
 // no objection, and audits that as action. Its attempts count from the start.
-func (s *Store) SendNext(ctx context.Context, actor Actor, workspace string, d webhook.Delivery, action Action, allow func(*webhook.Subscription) error) error {
+func (s *Store) SendNext(ctx context.Context, actor Actor, workspace string, d message.Delivery, action Action, allow func(*message.Subscription) error) error {
 	d.Attempts = 0
-	return s.withSubscription(ctx, actor, workspace, d.SubscriptionID, func(c *change, sub webhook.Subscription) error {
+	return s.withSubscription(ctx, actor, workspace, d.SubscriptionID, func(c *change, sub message.Subscription) error {
 		if err := allow(&sub); err != nil {
 			return err
 		}
-		c.write.Eval(ctx, sendNextSource, []string{string(c.key)}, sub.ID, encodeDelivery(&d), webhook.MaxRetries)
+		c.write.Eval(ctx, sendNextSource, []string{string(c.key)}, sub.ID, encodeDelivery(&d), message.MaxRetries)
 		c.audit(ctx, workspace, action, sub.ID, fmt.Sprintf("%s; %s as %s", sub.Name, d.Event, d.ID))
 		return nil
 	})
@@ -36,14 +36,14 @@ type Recovery struct {
 
 // Sent returns how many of the deliveries relays have started on. Events that
 // came in between them make it too low, never too high.
-func (r Recovery) Sent(s webhook.Status) int64 {
+func (r Recovery) Sent(s message.Status) int64 {
 	return min(max(r.Queued-(r.mark-s.Taken), 0), r.Queued)
 }
 
 // Recover queues again the deliveries that finally failed from since until now,
 // if allow has no objection. Each leaves the failed ones as it is queued, so a
 // second run, or one beside this, finds none of them.
-func (s *Store) Recover(ctx context.Context, actor Actor, workspace, id string, since time.Time, allow func(*webhook.Subscription) error) (r Recovery, err error) {
+func (s *Store) Recover(ctx context.Context, actor Actor, workspace, id string, since time.Time, allow func(*message.Subscription) error) (r Recovery, err error) {
 	now, err := s.Now(ctx)
 	if err != nil {
 		return r, err
@@ -52,7 +52,7 @@ func (s *Store) Recover(ctx context.Context, actor Actor, workspace, id string, 
 	first, last := streamBound(since, "0"), streamBound(now, "0")
 	time.Sleep(time.Millisecond)
 	var found int64
-	err = s.withSubscription(ctx, actor, workspace, id, func(c *change, sub webhook.Subscription) (err error) {
+	err = s.withSubscription(ctx, actor, workspace, id, func(c *change, sub message.Subscription) (err error) {
 		if err := allow(&sub); err != nil {
 			return err
 		}

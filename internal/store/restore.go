@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"gatepost/internal/access"
-	"gatepost/internal/secrets"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/webhooks/secrets"
 )
 
 const restoreBatch = 500

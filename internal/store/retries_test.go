@@ -4,29 +4,29 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
-func (q *queues) setPolicy(policy webhook.Policy) {
-	testenv.Must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *webhook.Subscription) error {
+func (q *queues) setPolicy(policy message.Policy) {
+	testenv.Must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *message.Subscription) error {
 		s.Policy = policy
 		return nil
 	}))
 }
 
 func retryIn(wait time.Duration, c Claim) Settlement {
-	return Attempted(c.Name, &webhook.Attempt{Delivery: c.Delivery, Outcome: webhook.OutcomeBadStatus, NextAt: time.Now().Add(wait)}, PaceSteady)
+	return Attempted(c.Name, &message.Attempt{Delivery: c.Delivery, Outcome: message.OutcomeBadStatus, NextAt: time.Now().Add(wait)}, PaceSteady)
 }
 
-func failed(x Exchanged) []Settlement { return settleAll(x, webhook.OutcomeBadStatus, PaceSteady) }
+func failed(x Exchanged) []Settlement { return settleAll(x, message.OutcomeBadStatus, PaceSteady) }
 
-func allowAll(*webhook.Subscription) error { return nil }
+func allowAll(*message.Subscription) error { return nil }
 
 func TestOrderedQueueWaitsForItsRetry(t *testing.T) {
 	q := newQueues(t, open(t))
-	q.setPolicy(webhook.Policy{Ordered: true})
+	q.setPolicy(message.Policy{Ordered: true})
 	q.handOver(q.publish(3))
 	first := q.expect(q.exchange("a", 100), "0")
 	q.expect(q.exchange("b", 100), "")
@@ -50,7 +50,7 @@ func TestOrderedQueueWaitsForItsRetry(t *testing.T) {
 
 func TestRateLimitSpacesClaims(t *testing.T) {
 	q := newQueues(t, open(t))
-	q.setPolicy(webhook.Policy{RateLimit: access.Rate{Count: 2, Per: time.Hour}})
+	q.setPolicy(message.Policy{RateLimit: field.Rate{Count: 2, Per: time.Hour}})
 	q.handOver(q.publish(3))
 	done := delivered(q.expect(q.exchange("a", 100), "0"))
 	q.expect(q.exchange("b", 100), "")
@@ -96,7 +96,7 @@ func TestRepeatsOfAnIDCountOnceInEachWorkspace(t *testing.T) {
 		t.Errorf("%d repeats", repeats)
 	}
 	q.expect(q.exchange("a", 100), "0 2 4")
-	if life := q.client.TTL(t.Context(), q.key.of("once:default:order-1")).Val(); life.Round(time.Hour) != webhook.OnceWindow {
+	if life := q.client.TTL(t.Context(), q.key.of("once:default:order-1")).Val(); life.Round(time.Hour) != message.OnceWindow {
 		t.Errorf("the id is kept for %v", life)
 	}
 }

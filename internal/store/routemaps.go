@@ -13,7 +13,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/routes"
 )
 
 const (
@@ -37,12 +37,12 @@ type RouteMap struct {
 	AllowPreflight      bool                 `json:"allow_preflight,omitempty"`
 	AllowEncodedSlashes bool                 `json:"allow_encoded_slashes,omitempty"`
 	FormatSuffixes      []string             `json:"format_suffixes,omitempty"`
-	TokenFrom           []access.TokenSource `json:"token_from,omitempty"`
+	TokenFrom           []routes.TokenSource `json:"token_from,omitempty"`
 	// AppHeaders has only the names, as a value may hold a secret.
 	AppHeaders []string `json:"app_headers,omitempty"`
 	// Profile is the fingerprint of the handler's profile.
 	Profile string         `json:"profile"`
-	Routes  []access.Route `json:"routes"`
+	Routes  []routes.Route `json:"routes"`
 	// Handlers is how many running handlers have this very map.
 	Handlers int `json:"-"`
 }

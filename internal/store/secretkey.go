@@ -5,8 +5,8 @@ import (
 	"crypto/rand"
 	"fmt"
 
-	"gatepost/internal/secrets"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // SecretKeyID returns the id of the key that this store's secrets are sealed
@@ -60,8 +60,8 @@ func (s *Store) Rekey(ctx context.Context, actor Actor, ring *secrets.Keyring) (
 	return count, err
 }
 
-func resealed(stored string, ring *secrets.Keyring, keyID string) (webhook.Subscription, error) {
-	sub, err := decode[webhook.Subscription]("subscription", stored)
+func resealed(stored string, ring *secrets.Keyring, keyID string) (message.Subscription, error) {
+	sub, err := decode[message.Subscription]("subscription", stored)
 	if err != nil {
 		return sub, err
 	}
@@ -79,7 +79,7 @@ func resealed(stored string, ring *secrets.Keyring, keyID string) (webhook.Subsc
 
 // checkSealed keeps a secret that was encrypted just before a Rekey from being
 // stored just after it, under a key that is about to be thrown away.
-func (c *change) checkSealed(ctx context.Context, sub *webhook.Subscription) error {
+func (c *change) checkSealed(ctx context.Context, sub *message.Subscription) error {
 	if err := c.watch(ctx, c.key.keyID()); err != nil {
 		return err
 	}

@@ -7,8 +7,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
-	"gatepost/internal/webhook"
+	"gatepost/internal/base/field"
+	"gatepost/internal/webhooks/message"
 )
 
 const (
@@ -17,7 +17,7 @@ const (
 	// SetAsideRetention is how long they are kept after the latest one.
 	SetAsideRetention = 30 * 24 * time.Hour
 	// maxSetAsideData and maxSetAsideField are the bytes kept of each field.
-	maxSetAsideData  = 2 * webhook.MaxData
+	maxSetAsideData  = 2 * message.MaxData
 	maxSetAsideField = 1024
 )
 
@@ -27,7 +27,7 @@ type SetAside struct {
 	EntryID string    `json:"entry_id"`
 	At      time.Time `json:"at"`
 	Reason  string    `json:"reason"`
-	webhook.Published
+	message.Published
 	// Unowned marks an entry whose workspace field names no workspace. It is kept
 	// in the default workspace, whose admins must not be shown its data.
 	Unowned bool `json:"unowned,omitempty"`
@@ -50,9 +50,9 @@ func (s *Store) SetAside(ctx context.Context, workspace string, paging Paging) (
 func encodeSetAside(entry Entry, reason string) (workspace, record, data string) {
 	aside := SetAside{EntryID: entry.ID, At: time.Now().UTC(), Reason: reason, Published: entry.Fields}
 	data, aside.Data = aside.Data, ""
-	workspace = cmp.Or(aside.Workspace, access.DefaultWorkspace)
-	if access.CheckWorkspace(workspace) != nil || aside.Blank == "workspace" {
-		workspace, aside.Unowned = access.DefaultWorkspace, true
+	workspace = cmp.Or(aside.Workspace, field.DefaultWorkspace)
+	if field.CheckWorkspace(workspace) != nil || aside.Blank == "workspace" {
+		workspace, aside.Unowned = field.DefaultWorkspace, true
 	}
 	for _, value := range aside.Fields() {
 		*value = (*value)[:min(len(*value), maxSetAsideField)]

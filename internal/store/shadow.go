@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
 )
 
 const (
@@ -30,7 +30,7 @@ func (k keys) shadowSeen(workspace string) string   { return k.shadow("seen:" + 
 // stands for those that found no room.
 type ShadowKind struct {
 	Method string `json:"method"`
-	// Path is the result of access.GeneralPath.
+	// Path is the result of routes.GeneralPath.
 	Path string `json:"path"`
 	// Cause is the name of an access.Outcome.
 	Cause    string `json:"cause"`
@@ -81,7 +81,7 @@ type ShadowReport struct {
 
 // RecordShadow adds a batch to the reports.
 func (s *Store) RecordShadow(ctx context.Context, batch ShadowBatch) error {
-	args := arguments{batch.Number, int64(ShadowRetention.Seconds()), time.Now().Unix(), MaxShadowRows, access.DefaultWorkspace, s.key.workspaces()}
+	args := arguments{batch.Number, int64(ShadowRetention.Seconds()), time.Now().Unix(), MaxShadowRows, field.DefaultWorkspace, s.key.workspaces()}
 	for key, tally := range batch.Counts {
 		var row string
 		if key.ShadowKind != (ShadowKind{}) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
 )
 
 var statsScript = script("queues", "stats")
@@ -82,8 +82,8 @@ func (s *Store) CountSetAside(ctx context.Context) (total int64, err error) {
 	if err != nil {
 		return 0, s.failure(err)
 	}
-	if !slices.Contains(workspaces, access.DefaultWorkspace) {
-		workspaces = append(workspaces, access.DefaultWorkspace)
+	if !slices.Contains(workspaces, field.DefaultWorkspace) {
+		workspaces = append(workspaces, field.DefaultWorkspace)
 	}
 	pipe := s.client.Pipeline()
 	lengths := make([]*redis.IntCmd, len(workspaces))
@@ -110,7 +110,7 @@ func (s *Store) Expiries(ctx context.Context, now time.Time) (e Expiries, err er
 	today, week, month := dayIn(0), dayIn(7), dayIn(30)
 	for day, count := range days {
 		switch n := number(count); {
-		case day == access.Never:
+		case day == field.Never:
 			e.Never += n
 		case day < today:
 			e.Expired += n

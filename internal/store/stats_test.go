@@ -8,7 +8,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 func wantBacklog(t *testing.T, what string, got Backlog, count int64, oldest time.Duration) {
@@ -37,7 +37,7 @@ func TestStatsFollowAnEventFromStreamToFailure(t *testing.T) {
 	wantBacklog(t, "the queue after a put-back", testenv.Must(q.QueueStats(ctx)).Queued, 3, time.Hour)
 
 	claim := q.exchange("relay", 1).Claims[0]
-	q.exchange("relay", 0, Attempted(claim.Name, &webhook.Attempt{Delivery: claim.Delivery, Outcome: webhook.OutcomeBadStatus}, PaceSteady))
+	q.exchange("relay", 0, Attempted(claim.Name, &message.Attempt{Delivery: claim.Delivery, Outcome: message.OutcomeBadStatus}, PaceSteady))
 	if got := testenv.Must(q.QueueStats(ctx)); got.Failing != 1 || got.Held.Count != 0 {
 		t.Errorf("after a failure: %+v", got)
 	}

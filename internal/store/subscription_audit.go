@@ -7,12 +7,12 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/field"
-	"gatepost/internal/webhook"
+	"gatepost/internal/base/field"
+	"gatepost/internal/webhooks/message"
 )
 
 // describePolicy lists the settings that are not the default, and no secret.
-func describePolicy(sub *webhook.Subscription) string {
+func describePolicy(sub *message.Subscription) string {
 	var settings []string
 	add := func(set bool, text string) {
 		if set {
@@ -28,7 +28,7 @@ func describePolicy(sub *webhook.Subscription) string {
 	return cmp.Or(strings.Join(settings, ", "), "default settings")
 }
 
-func describeSubscriptionEdit(old, updated *webhook.Subscription) (Action, string) {
+func describeSubscriptionEdit(old, updated *message.Subscription) (Action, string) {
 	newURL := origin(updated.URL)
 	if old.URL != updated.URL && origin(old.URL) == newURL {
 		newURL = "another path there"

@@ -9,16 +9,15 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
-	"gatepost/internal/field"
-	"gatepost/internal/webhook"
+	"gatepost/internal/base/field"
+	"gatepost/internal/webhooks/message"
 )
 
 // MaxSubscriptions is the most subscriptions that one workspace may have.
 const MaxSubscriptions = 2000
 
 // AddSubscription stores a new subscription.
-func (s *Store) AddSubscription(ctx context.Context, actor Actor, sub webhook.Subscription) error {
+func (s *Store) AddSubscription(ctx context.Context, actor Actor, sub message.Subscription) error {
 	index := s.key.subscriptionsIn(sub.Workspace)
 	return s.apply(ctx, actor, []string{index}, func(c *change) error {
 		n, err := c.read.ZCard(ctx, index).Result()
@@ -40,8 +39,8 @@ func (s *Store) AddSubscription(ctx context.Context, actor Actor, sub webhook.Su
 // EditSubscription changes a subscription with edit, which may run more than
 // once. Relays start no attempt under the old settings after it has returned,
 // other than those that they had claimed already.
-func (s *Store) EditSubscription(ctx context.Context, actor Actor, workspace, id string, edit func(*webhook.Subscription) error) (updated webhook.Subscription, err error) {
-	err = s.withSubscription(ctx, actor, workspace, id, func(c *change, old webhook.Subscription) error {
+func (s *Store) EditSubscription(ctx context.Context, actor Actor, workspace, id string, edit func(*message.Subscription) error) (updated message.Subscription, err error) {
+	err = s.withSubscription(ctx, actor, workspace, id, func(c *change, old message.Subscription) error {
 		updated = old
 		if err := edit(&updated); err != nil {
 			return err
@@ -69,7 +68,7 @@ func (s *Store) EditSubscription(ctx context.Context, actor Actor, workspace, id
 
 // DeleteSubscription removes a subscription, its log and what it had waiting.
 func (s *Store) DeleteSubscription(ctx context.Context, actor Actor, workspace, id string) error {
-	return s.withSubscription(ctx, actor, workspace, id, func(c *change, sub webhook.Subscription) error {
+	return s.withSubscription(ctx, actor, workspace, id, func(c *change, sub message.Subscription) error {
 		c.frees = true
 		c.write.HDel(ctx, c.key.subscriptions(), id)
 		c.write.ZRem(ctx, c.key.subscriptionsIn(workspace), id)
@@ -86,7 +85,7 @@ func (s *Store) DeleteSubscription(ctx context.Context, actor Actor, workspace, 
 // PauseIfGivenUp pauses a subscription that has failed for as long as its policy
 // allows, and reports whether it did.
 func (s *Store) PauseIfGivenUp(ctx context.Context, actor Actor, workspace, id string) (paused bool, err error) {
-	givesUp := func(c redis.Cmdable, sub *webhook.Subscription) (bool, error) {
+	givesUp := func(c redis.Cmdable, sub *message.Subscription) (bool, error) {
 		state, err := c.HGetAll(ctx, s.key.state(id)).Result()
 		status := decodeStatus(state)
 		status.LastAt = fromMillis(number(state["last_at"])) // by the clock of FailingSince
@@ -99,7 +98,7 @@ func (s *Store) PauseIfGivenUp(ctx context.Context, actor Actor, workspace, id s
 	if err != nil || !paused {
 		return false, err
 	}
-	err = s.withSubscription(ctx, actor, workspace, id, func(c *change, sub webhook.Subscription) (err error) {
+	err = s.withSubscription(ctx, actor, workspace, id, func(c *change, sub message.Subscription) (err error) {
 		if paused, err = givesUp(c.read, &sub); paused {
 			sub.Paused, sub.PausedItself = true, true
 			c.putSubscription(ctx, &sub)
@@ -110,7 +109,7 @@ func (s *Store) PauseIfGivenUp(ctx context.Context, actor Actor, workspace, id s
 	return paused && err == nil, err
 }
 
-func (s *Store) withSubscription(ctx context.Context, actor Actor, workspace, id string, plan func(*change, webhook.Subscription) error) error {
+func (s *Store) withSubscription(ctx context.Context, actor Actor, workspace, id string, plan func(*change, message.Subscription) error) error {
 	return s.apply(ctx, actor, []string{s.key.subscriptions()}, func(c *change) error {
 		sub, err := c.readSubscription(ctx, c.read, workspace, id)
 		if err != nil {
@@ -122,7 +121,7 @@ func (s *Store) withSubscription(ctx context.Context, actor Actor, workspace, id
 
 // putSubscription also copies into the state what the scripts must know, and
 // has the relays look at the subscription in case it can now be served.
-func (c *change) putSubscription(ctx context.Context, sub *webhook.Subscription) {
+func (c *change) putSubscription(ctx context.Context, sub *message.Subscription) {
 	c.write.HSet(ctx, c.key.subscriptions(), sub.ID, encode(sub))
 	c.write.ZAdd(ctx, c.key.subscriptionsIn(sub.Workspace), redis.Z{Member: sub.ID})
 	c.write.HSet(ctx, c.key.state(sub.ID), "paused", !sub.Receives(),
@@ -133,7 +132,7 @@ func (c *change) putSubscription(ctx context.Context, sub *webhook.Subscription)
 
 // spacing is the milliseconds between two attempts. It is stretched by what
 // lua/exchange.lua may catch up, so that no period holds more than the rate.
-func spacing(rate access.Rate) float64 {
+func spacing(rate field.Rate) float64 {
 	const catchUp = 20 * time.Millisecond
 	if rate.IsZero() {
 		return 0

@@ -6,17 +6,17 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // SubscriptionInfo is a subscription and how its deliveries have gone.
 type SubscriptionInfo struct {
-	webhook.Subscription
-	Status webhook.Status
+	message.Subscription
+	Status message.Status
 }
 
 // Badge returns the subscription's state at a glance.
-func (i *SubscriptionInfo) Badge() webhook.Badge { return webhook.BadgeOf(&i.Subscription, i.Status) }
+func (i *SubscriptionInfo) Badge() message.Badge { return message.BadgeOf(&i.Subscription, i.Status) }
 
 // Subscription returns one subscription.
 func (s *Store) Subscription(ctx context.Context, workspace, id string) (SubscriptionInfo, error) {
@@ -48,7 +48,7 @@ func (s *Store) Subscriptions(ctx context.Context, workspace string, paging Pagi
 		if stored == "" {
 			continue // deleted just now
 		}
-		sub, err := decode[webhook.Subscription]("subscription", stored)
+		sub, err := decode[message.Subscription]("subscription", stored)
 		if err != nil {
 			return page, err
 		}
@@ -61,7 +61,7 @@ func (s *Store) Subscriptions(ctx context.Context, workspace string, paging Pagi
 type AllSubscriptions struct {
 	// Version is replaced by every change to a subscription.
 	Version string
-	List    []webhook.Subscription
+	List    []message.Subscription
 	// Damaged holds the ids of records that cannot be read.
 	Damaged []string
 }
@@ -79,7 +79,7 @@ func (s *Store) AllSubscriptions(ctx context.Context) (AllSubscriptions, error) 
 	mark := texts(marks.Val())
 	all := AllSubscriptions{Version: mark[0]}
 	for id, stored := range records.Val() {
-		if sub, err := decode[webhook.Subscription]("subscription", stored); err == nil {
+		if sub, err := decode[message.Subscription]("subscription", stored); err == nil {
 			all.List = append(all.List, sub)
 		} else {
 			all.Damaged = append(all.Damaged, id)
@@ -88,24 +88,24 @@ func (s *Store) AllSubscriptions(ctx context.Context) (AllSubscriptions, error) 
 	return all, formatError(mark[1])
 }
 
-func (s *Store) readSubscription(ctx context.Context, c redis.Cmdable, workspace, id string) (webhook.Subscription, error) {
+func (s *Store) readSubscription(ctx context.Context, c redis.Cmdable, workspace, id string) (message.Subscription, error) {
 	stored, err := c.HGet(ctx, s.key.subscriptions(), id).Result()
 	if err := s.failure(err); err != nil {
-		return webhook.Subscription{}, err
+		return message.Subscription{}, err
 	}
 	if stored != "" {
-		if sub, err := decode[webhook.Subscription]("subscription", stored); err != nil || sub.Workspace == workspace {
+		if sub, err := decode[message.Subscription]("subscription", stored); err != nil || sub.Workspace == workspace {
 			return sub, err
 		}
 	}
-	if !strings.HasPrefix(id, webhook.SubscriptionIDPrefix) {
-		id = "(hidden: ids start with " + webhook.SubscriptionIDPrefix + ")" // it may be a pasted secret
+	if !strings.HasPrefix(id, message.SubscriptionIDPrefix) {
+		id = "(hidden: ids start with " + message.SubscriptionIDPrefix + ")" // it may be a pasted secret
 	}
-	return webhook.Subscription{}, notFound("subscription", id, workspace)
+	return message.Subscription{}, notFound("subscription", id, workspace)
 }
 
-func decodeStatus(state map[string]string) webhook.Status {
-	status := webhook.Status{
+func decodeStatus(state map[string]string) message.Status {
+	status := message.Status{
 		Total: number(state["total"]), Failed: number(state["failed"]),
 		Waiting: number(state["queued"]) + number(state["due"]) + number(state["flying"]),
 		Taken:   number(state["taken"]), Recoverable: number(state["kept"]),

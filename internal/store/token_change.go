@@ -9,8 +9,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 )
 
 // AddTokens stores new tokens of active owners, all or none.
@@ -121,7 +121,7 @@ func (c *change) revoke(ctx context.Context, t *access.Token, detail string) {
 // expiryDay is the field that counts the token among those ending that day.
 func expiryDay(t *access.Token) string {
 	if t.ExpiresAt.IsZero() {
-		return access.Never
+		return field.Never
 	}
 	return t.ExpiresAt.UTC().Format(time.DateOnly)
 }

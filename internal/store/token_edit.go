@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 var errRevoked = fmt.Errorf("%w: the token is revoked, which is for good", ErrConflict)

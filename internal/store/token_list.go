@@ -6,7 +6,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 // TokenInfo is a token with its owner and its last use.

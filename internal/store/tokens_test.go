@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
 )
 

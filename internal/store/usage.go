@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 )
 
 const (

@@ -5,7 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
 )
 
@@ -32,7 +33,7 @@ func TestUsageKeepsThirtyDays(t *testing.T) {
 
 // Times are taken around each call, so a slow machine cannot fail the test.
 func TestNoWindowHoldsMoreThanTheRate(t *testing.T) {
-	s, rate := open(t), access.Rate{Count: 5, Per: 200 * time.Millisecond}
+	s, rate := open(t), field.Rate{Count: 5, Per: 200 * time.Millisecond}
 	var sent, answered []time.Time
 	testenv.Eventually(t, "four windows' worth to be admitted", func() bool {
 		for before := time.Now(); !testenv.Must(s.Spend(t.Context(), "c", rate)).Exceeded; before = time.Now() {
@@ -50,7 +51,7 @@ func TestNoWindowHoldsMoreThanTheRate(t *testing.T) {
 }
 
 func TestSpendSaysWhatIsLeft(t *testing.T) {
-	s, rate := open(t), access.Rate{Count: 3, Per: time.Hour}
+	s, rate := open(t), field.Rate{Count: 3, Per: time.Hour}
 	for i, remaining := range []int{2, 1, 0, 0} {
 		got := testenv.Must(s.Spend(t.Context(), "c", rate))
 		if got.Remaining != remaining || got.Exceeded != (i == 3) || got.Reset > time.Hour || got.Reset < time.Hour-testenv.Patience {

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/store"
 )
 

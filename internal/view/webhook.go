@@ -4,9 +4,9 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // Badge is a subscription's state at a glance.
@@ -101,7 +101,7 @@ type Attempt struct {
 	Outcome        string           `json:"outcome" doc:"success, or the kind of failure"`
 	Status         *int             `json:"status" doc:"The status code; null without a response"`
 	Error          *string          `json:"error" doc:"The cause of a failure that the status does not explain, or null"`
-	RequestHeaders []webhook.Header `json:"request_headers" nullable:"false" doc:"The headers that Gatepost set"`
+	RequestHeaders []message.Header `json:"request_headers" nullable:"false" doc:"The headers that Gatepost set"`
 	RequestBody    string           `json:"request_body" doc:"The signed body"`
 	Response       *string          `json:"response" doc:"The first 4 KiB of the response, with invalid UTF-8 replaced; null without one"`
 	NextAttemptAt  *time.Time       `json:"next_attempt_at" doc:"When the retry after this attempt was set for; null if there is none"`

@@ -15,8 +15,8 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
-	"gatepost/internal/access"
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/guard"
 	"gatepost/internal/ops"
 )
 

@@ -14,7 +14,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 )
 
 const (

@@ -6,11 +6,11 @@ import (
 	"net/http"
 	"time"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // testWait is longer than an attempt may take.
@@ -79,7 +79,7 @@ func (s *server) routeDeliveries() {
 func listDeliveries(ctx context.Context, scope *ops.Scope, f *deliveryFilter) (page[view.Attempt], error) {
 	found, err := scope.Attempts(ctx, f.ID, store.AttemptQuery{
 		Paging: paging(f.Cursor, f.Limit), Period: store.Period{Since: f.Since, Until: f.Until},
-		Outcome: webhook.Outcome(f.Outcome), Event: f.Event, DeliveryID: f.DeliveryID,
+		Outcome: message.Outcome(f.Outcome), Event: f.Event, DeliveryID: f.DeliveryID,
 	})
 	return pageOf(found, view.AttemptOf), err
 }
@@ -115,7 +115,7 @@ func awaitResult(ctx context.Context, scope *ops.Scope, delivery ops.Queued) (te
 	result := testResult{Ping: view.Ping{DeliveryID: delivery.ID}}
 	switch attempt, err := scope.AwaitAttempt(ctx, delivery); {
 	case err == nil:
-		result.Attempt, result.Delivered = new(view.AttemptOf(attempt)), attempt.Outcome == webhook.OutcomeSuccess
+		result.Attempt, result.Delivered = new(view.AttemptOf(attempt)), attempt.Outcome == message.OutcomeSuccess
 	case errors.Is(err, ops.ErrNoRelay):
 		result.Warning = new(ops.ErrNoRelay.Error())
 	case ctx.Err() != nil:

@@ -14,7 +14,7 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const contentPolicy = "default-src 'none'; style-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -64,7 +64,7 @@ type docsField struct {
 
 // renderDocs returns the page for a finished document.
 func renderDocs(doc *huma.OpenAPI) []byte {
-	ping := doc.Webhooks[webhook.TestPing].Post
+	ping := doc.Webhooks[message.TestPing].Post
 	page := docsPage{
 		Info: doc.Info, Authentication: doc.Components.SecuritySchemes[bearerScheme].Description,
 		Headers: paramFields(ping.Parameters), Envelope: objectFields(ping.RequestBody.Content[jsonType].Schema, false),

@@ -6,7 +6,7 @@ import (
 
 	"gatepost/internal/ops"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 type eventInput struct {
@@ -40,7 +40,7 @@ func publishEventData(ctx context.Context, scope *ops.Scope, in *byEvent, data e
 }
 
 func publishEvent(ctx context.Context, scope *ops.Scope, _ *none, in eventInput) (view.Published, error) {
-	event := webhook.Published{Event: in.Event, Data: string(in.Data)}
+	event := message.Published{Event: in.Event, Data: string(in.Data)}
 	optional := func(name string, value *string) string {
 		if value == nil {
 			return ""

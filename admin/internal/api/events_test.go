@@ -10,7 +10,7 @@ import (
 
 	"gatepost/internal/testenv"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // objectOfSize returns a JSON object of exactly that many bytes.
@@ -29,7 +29,7 @@ func TestWholeBodyIsTheEventsData(t *testing.T) {
 	cases := []struct{ path, event, body, data string }{
 		{path: "a.b", event: "a.b", body: " { \"z\" : 12345678901234567890123,\n\t\"a\":\"<&>\\u00e9é\", \"z\":1e999 }\r\n"},
 		{path: "push", event: "push", body: `{"event":"other","data":1,"id":"7","workspace":"globex","occurred_at":"today"}`},
-		{path: "shop%3Aorder.paid", event: "shop:order.paid", body: objectOfSize(webhook.MaxData)},
+		{path: "shop%3Aorder.paid", event: "shop:order.paid", body: objectOfSize(message.MaxData)},
 		{path: "php", event: "php", body: "[]"},
 		{path: "empty", event: "empty", data: "{}"},
 	}
@@ -44,7 +44,7 @@ func TestWholeBodyIsTheEventsData(t *testing.T) {
 		t.Fatalf("the stream has %d entries, want %d", len(entries), len(cases))
 	}
 	for i, c := range cases {
-		if got, want := entries[i].Fields, (webhook.Published{Event: c.event, Data: c.body + c.data, Workspace: "acme"}); got != want {
+		if got, want := entries[i].Fields, (message.Published{Event: c.event, Data: c.body + c.data, Workspace: "acme"}); got != want {
 			t.Errorf("the stream has %.100v, want %.100v", got, want)
 		}
 	}
@@ -59,11 +59,11 @@ func TestWholeBodyFollowsTheRulesForEvents(t *testing.T) {
 		message    string
 	}{
 		{"POST /events/a%20b", "{}", http.StatusUnprocessableEntity, "event: "},
-		{"POST /events/" + strings.Repeat("a", webhook.MaxEventName+1), "{}", http.StatusUnprocessableEntity, "event: "},
+		{"POST /events/" + strings.Repeat("a", message.MaxEventName+1), "{}", http.StatusUnprocessableEntity, "event: "},
 		{"POST /events/a", "[1]", http.StatusUnprocessableEntity, "data: must be a JSON object"},
 		{"POST /events/a", "null", http.StatusUnprocessableEntity, "data: must be a JSON object"},
 		{"POST /events/a", "{\"a\":\"\xff\"}", http.StatusUnprocessableEntity, "data: is not valid UTF-8"},
-		{"POST /events/a", objectOfSize(webhook.MaxData + 1), http.StatusUnprocessableEntity, "data: has 262145 bytes"},
+		{"POST /events/a", objectOfSize(message.MaxData + 1), http.StatusUnprocessableEntity, "data: has 262145 bytes"},
 		{"POST /events/a?workspace=globex", "{}", http.StatusUnprocessableEntity, "workspace: "},
 		{"POST /events/a", objectOfSize(maxBody + 1), http.StatusRequestEntityTooLarge, "The body is too large"},
 		{"POST /events/a", "payload=%7B%7D", http.StatusBadRequest, "The body is not valid JSON"},

@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/http"
 
-	"gatepost/internal/explain"
+	"gatepost/internal/identity/explain"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
 )

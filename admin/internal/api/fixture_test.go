@@ -11,12 +11,12 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
-	"gatepost/internal/guard"
+	"gatepost/internal/identity/guard"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks/secrets"
 )
 
 const clientIP = "203.0.113.7"

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
 	"gatepost/internal/view"
 )

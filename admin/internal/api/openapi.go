@@ -11,7 +11,7 @@ import (
 
 	"gatepost/internal/profile"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const (
@@ -126,7 +126,7 @@ func finishDocument(doc *huma.OpenAPI, p *profile.Profile) {
 		list.Items.Enum, list.Examples = enum(names), []any{names[:1]}
 	}
 	choose(schemas["TokenInput"].Properties["abilities"], p.AbilityNames())
-	events := slices.Concat(p.EventNames(), webhook.Patterns(p))
+	events := slices.Concat(p.EventNames(), message.Patterns(p))
 	choose(schemas["WebhookInput"].Properties["events"], events)
 	schemas["WebhookPatchInput"].Properties["events"].Items.Enum = enum(events)
 	schemas["EventInput"].Properties["event"].Examples = []any{slices.Concat(p.Events, []profile.Entry{{Name: "thing.changed"}})[0].Name}
@@ -138,7 +138,7 @@ func finishDocument(doc *huma.OpenAPI, p *profile.Profile) {
 		if param.Name == "outcome" {
 			// The copy keeps the list out of huma's validation, so that ops words the error.
 			documented := *param.Schema
-			documented.Enum = enum(append(webhook.Outcomes(), store.AnyFailure))
+			documented.Enum = enum(append(message.Outcomes(), store.AnyFailure))
 			param.Schema = &documented
 		}
 	}
@@ -154,7 +154,7 @@ func enum[T ~string](names []T) []any {
 
 // describeDeliveries documents the request that a receiver gets for each event.
 func describeDeliveries(doc *huma.OpenAPI, p *profile.Profile) {
-	ping := profile.Entry{Name: webhook.TestPing, Description: "Sent by a test, to that subscription alone. Its data holds subscription_id"}
+	ping := profile.Entry{Name: message.TestPing, Description: "Sent by a test, to that subscription alone. Its data holds subscription_id"}
 	doc.Webhooks = map[string]*huma.PathItem{}
 	for _, event := range slices.Concat(p.Events, []profile.Entry{ping}) {
 		doc.Webhooks[event.Name] = &huma.PathItem{Post: &huma.Operation{
@@ -179,8 +179,8 @@ func describeDeliveries(doc *huma.OpenAPI, p *profile.Profile) {
 
 // patternsOf names the patterns that cover an event, to follow its description.
 func patternsOf(p *profile.Profile, event string) string {
-	patterns := slices.DeleteFunc(webhook.Patterns(p), func(pattern string) bool {
-		return !(&webhook.Subscription{Events: []string{pattern}}).Wants(event)
+	patterns := slices.DeleteFunc(message.Patterns(p), func(pattern string) bool {
+		return !(&message.Subscription{Events: []string{pattern}}).Wants(event)
 	})
 	if len(patterns) == 0 {
 		return ""

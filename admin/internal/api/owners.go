@@ -5,7 +5,7 @@ import (
 	"errors"
 	"net/http"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/view"

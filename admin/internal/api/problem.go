@@ -9,9 +9,9 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/ops"
-	"gatepost/internal/secrets"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // maxFieldErrors keeps the answer to a body full of unknown fields small.

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
 	"gatepost/internal/store"

@@ -8,7 +8,7 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
 )
 
 // ownerID is the app's id for a user, which many apps hold as a number.
@@ -48,7 +48,7 @@ func (eventID) Schema(huma.Registry) *huma.Schema {
 type expiry string
 
 func (e *expiry) UnmarshalJSON(value []byte) error {
-	text := access.Never // which null leaves in place
+	text := field.Never // which null leaves in place
 	// A blank is "never" in the form and "default" when absent, so it is neither here.
 	if json.Unmarshal(value, &text) != nil || strings.TrimSpace(text) == "" {
 		return errors.New(`must be a date (YYYY-MM-DD), or "never" or null; leave it out for six months`)

@@ -10,7 +10,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"gatepost/internal/ops"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // DeliverySettings are the fields that adding and changing a subscription
@@ -34,7 +34,7 @@ func (d DeliverySettings) addTo(in ops.SubscriptionInput) ops.SubscriptionInput 
 type textSetting struct{ text *string }
 
 func (s *textSetting) UnmarshalJSON(value []byte) error {
-	if s.text = new(webhook.None); json.Unmarshal(value, s.text) != nil {
+	if s.text = new(message.None); json.Unmarshal(value, s.text) != nil {
 		return errors.New("must be a string or null")
 	}
 	return nil
@@ -77,7 +77,7 @@ func (s *retrySetting) UnmarshalJSON(value []byte) error {
 
 func (retrySetting) Schema(r huma.Registry) *huma.Schema { return allowlist("").Schema(r) }
 
-// headerSetting holds the lines that webhook.ParseHeaders takes. It keeps their
+// headerSetting holds the lines that message.ParseHeaders takes. It keeps their
 // order and any repeated name, for that to refuse.
 type headerSetting struct{ lines *[]string }
 

@@ -8,23 +8,23 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/ids"
+	"gatepost/internal/base/ids"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 	"gatepost/internal/view"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // failDelivery stands in for a relay: it logs one failed delivery, and leaves.
 func (f *fixture) failDelivery(subscription string) (id string) {
 	ctx, db := f.t.Context(), f.svc.Store
-	id, version := ids.New(webhook.DeliveryIDPrefix), testenv.Must(db.AllSubscriptions(ctx)).Version
-	testenv.Must(f.acme.Publish(ctx, webhook.Published{Event: "hardware.created"}))
+	id, version := ids.New(message.DeliveryIDPrefix), testenv.Must(db.AllSubscriptions(ctx)).Version
+	testenv.Must(f.acme.Publish(ctx, message.Published{Event: "hardware.created"}))
 	routed := store.Routed{Entry: testenv.Must(db.ReadEvents(ctx, 1, time.Second))[0], Body: []byte("{}"), Targets: []store.Target{{SubscriptionID: subscription, DeliveryID: id}}}
 	testenv.Must(db.HandOver(ctx, version, store.Limits{Backlog: 10, BacklogBytes: 1 << 20, LogSize: 10}, []store.Routed{routed}))
 	x := store.Exchange{Relay: "test", Version: version, LogSize: 10, Slots: 1, Bytes: 1 << 20}
 	claim := testenv.Must(db.Exchange(ctx, x)).Claims[0]
-	attempt := &webhook.Attempt{Delivery: claim.Delivery, At: time.Now(), Outcome: webhook.OutcomeBadStatus, Status: http.StatusBadGateway}
+	attempt := &message.Attempt{Delivery: claim.Delivery, At: time.Now(), Outcome: message.OutcomeBadStatus, Status: http.StatusBadGateway}
 	x.Slots, x.Settle = 0, []store.Settlement{store.Attempted(claim.Name, attempt, store.PaceSteady)}
 	testenv.Must(db.Exchange(ctx, x))
 	testenv.Must(0, db.Leave(ctx, x.Relay))

@@ -3,7 +3,7 @@ package web
 import (
 	"net/http"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 )
 
 func showAccount(v *visit) error {

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/store"
 )
 

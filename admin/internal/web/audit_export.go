@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/store"
 	"gatepost/internal/view"
 )

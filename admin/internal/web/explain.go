@@ -1,6 +1,6 @@
 package web
 
-import "gatepost/internal/explain"
+import "gatepost/internal/identity/explain"
 
 // explainToken shows the token's page with the verdict on a request. It changes
 // nothing, and is a POST only to keep the path, and any query in it, out of logs.

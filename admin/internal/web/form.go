@@ -5,7 +5,7 @@ import (
 	"net/url"
 	"slices"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/profile"
 )
 

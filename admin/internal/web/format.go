@@ -10,7 +10,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 )
 
 var templateFuncs = template.FuncMap{

@@ -6,7 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/access"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
 )
@@ -53,7 +54,7 @@ func mint(v *visit, abilities []string, allowlist string) (notice, error) {
 		RateLimit: sent.Get("rate_limit"), LapseAfter: sent.Get("lapse_after"),
 	}
 	if sent.Has("expires_at") { // the form says that a blank date means never
-		in.Expires = cmp.Or(strings.TrimSpace(sent.Get("expires_at")), access.Never)
+		in.Expires = cmp.Or(strings.TrimSpace(sent.Get("expires_at")), field.Never)
 	}
 	minted, err := v.scope.MintToken(v.ctx, in)
 	if err != nil {

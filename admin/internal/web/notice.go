@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/secrets"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/secrets"
 )
 
 const (

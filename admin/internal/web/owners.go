@@ -4,7 +4,7 @@ import (
 	"errors"
 	"net/url"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 )

@@ -11,12 +11,12 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"gatepost/internal/access"
-	"gatepost/internal/ids"
+	"gatepost/internal/base/ids"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 var plaintext = regexp.MustCompile(`itam_[0-9A-Za-z]{46}`)
@@ -76,12 +76,12 @@ func TestUsersTextStaysText(t *testing.T) {
 	sub := testenv.Must(acme.AddSubscription(ctx, ops.SubscriptionInput{Name: new(name), URL: new("https://example.com/"), Events: &[]string{"*"}}))
 
 	// A relay's part: one attempt with a hostile response, and one entry set aside.
-	testenv.Must(acme.SendSample(ctx, sub.ID, webhook.TestPing))
+	testenv.Must(acme.SendSample(ctx, sub.ID, message.TestPing))
 	x := store.Exchange{Relay: "r", Version: testenv.Must(st.AllSubscriptions(ctx)).Version, Slots: 1, Bytes: 1, LogSize: 9}
-	attempt := &webhook.Attempt{At: time.Now(), Outcome: webhook.OutcomeBadStatus, Status: 500, Response: []byte("\xff\xfe</pre>" + markup)}
+	attempt := &message.Attempt{At: time.Now(), Outcome: message.OutcomeBadStatus, Status: 500, Response: []byte("\xff\xfe</pre>" + markup)}
 	x.Settle = []store.Settlement{store.Attempted(testenv.Must(st.Exchange(ctx, x)).Claims[0].Name, attempt, store.PaceSteady)}
 	testenv.Must(st.Exchange(ctx, x))
-	testenv.Must(st.Publish(ctx, webhook.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}))
+	testenv.Must(st.Publish(ctx, message.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}))
 	testenv.Must(st.HandOver(ctx, x.Version, store.Limits{}, []store.Routed{{Entry: testenv.Must(st.ReadEvents(ctx, 1, time.Second))[0], Reason: markup}}))
 
 	b.get(subscriptionPath(sub.ID)).expect(t, http.StatusOK, "\uFFFD</pre>"+markup)

@@ -7,9 +7,9 @@ import (
 	"net/url"
 	"time"
 
-	"gatepost/internal/signin"
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const (
@@ -93,7 +93,7 @@ func checkingForms(cookie string, next page) page {
 	}
 }
 
-func (v *visit) csrfToken() string { return webhook.Sign(v.formSecret, []byte("csrf")) }
+func (v *visit) csrfToken() string { return message.Sign(v.formSecret, []byte("csrf")) }
 
 // once lets each rendering of a form be sent one time, so that Back or a second
 // click creates nothing twice.

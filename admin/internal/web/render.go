@@ -10,8 +10,8 @@ import (
 	"path"
 	"strings"
 
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/profile"
-	"gatepost/internal/signin"
 )
 
 //go:embed templates

@@ -1,8 +1,6 @@
 package web
 
-import (
-	"gatepost/internal/store"
-)
+import "gatepost/internal/store"
 
 type settingsPage struct {
 	Token         tokenForm

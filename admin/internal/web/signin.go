@@ -8,7 +8,7 @@ import (
 	"net/url"
 	"strconv"
 
-	"gatepost/internal/signin"
+	"gatepost/internal/identity/signin"
 )
 
 type signInPage struct {

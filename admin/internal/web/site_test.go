@@ -13,12 +13,12 @@ import (
 	"strings"
 	"testing"
 
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/secrets"
-	"gatepost/internal/signin"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks/secrets"
 )
 
 // site is the pages on a store of their own.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"net/url"
 
-	"gatepost/internal/signin"
+	"gatepost/internal/identity/signin"
 )
 
 const (

@@ -17,8 +17,8 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/oauth2-proxy/mockoidc"
 
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/ops"
-	"gatepost/internal/signin"
 	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 )

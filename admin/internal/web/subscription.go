@@ -6,14 +6,14 @@ import (
 	"time"
 
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 type subscriptionPage struct {
 	Subscription    *store.SubscriptionInfo
 	Chart           chart
 	Query           store.AttemptQuery
-	Outcomes        []webhook.Outcome
+	Outcomes        []message.Outcome
 	Attempts        []store.LoggedAttempt
 	Pager           pager
 	Recover, Rotate *form
@@ -28,7 +28,7 @@ func renderSubscription(v *visit, rejected *form) error {
 	if err != nil {
 		return err
 	}
-	query := store.AttemptQuery{Paging: v.paging(), Outcome: webhook.Outcome(v.query("outcome")), Event: v.query("event")}
+	query := store.AttemptQuery{Paging: v.paging(), Outcome: message.Outcome(v.query("outcome")), Event: v.query("event")}
 	found, err := v.scope.Attempts(v.ctx, sub.ID, query)
 	if err != nil {
 		return err
@@ -38,7 +38,7 @@ func renderSubscription(v *visit, rejected *form) error {
 		return err
 	}
 	p := subscriptionPage{
-		Subscription: &sub, Chart: chartOf(recent.Items), Query: query, Outcomes: webhook.Outcomes(),
+		Subscription: &sub, Chart: chartOf(recent.Items), Query: query, Outcomes: message.Outcomes(),
 		Attempts: found.Items, Pager: v.pager(subscriptionPath(sub.ID), found.Next),
 		Recover: rejected.or("recover", url.Values{"since": {time.Now().UTC().Add(-24 * time.Hour).Format(localMinute)}}),
 		Rotate:  rejected.or("rotate", url.Values{"overlap": {"24h"}}),
@@ -66,7 +66,7 @@ type bar struct {
 func chartOf(newestFirst []store.LoggedAttempt) (c chart) {
 	for _, a := range newestFirst {
 		c.Slowest, c.Since = max(c.Slowest, a.Duration, time.Millisecond), a.At
-		if a.Outcome == webhook.OutcomeSuccess {
+		if a.Outcome == message.OutcomeSuccess {
 			c.Succeeded++
 		} else {
 			c.Failed++

@@ -7,11 +7,11 @@ import (
 	"strconv"
 	"strings"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/ops"
 	"gatepost/internal/profile"
 	"gatepost/internal/store"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 // subscriptionForm is the form that adds or edits a subscription.
@@ -20,12 +20,12 @@ type subscriptionForm struct {
 	// Events is the catalogue and the patterns over it.
 	Events []profile.Entry
 	// Existing is nil for a new subscription.
-	Existing *webhook.Subscription
+	Existing *message.Subscription
 }
 
-func newSubscriptionForm(v *visit, f *form, existing *webhook.Subscription) subscriptionForm {
+func newSubscriptionForm(v *visit, f *form, existing *message.Subscription) subscriptionForm {
 	events := slices.Clone(v.Ops.Profile.Events)
-	for _, pattern := range webhook.Patterns(v.Ops.Profile) {
+	for _, pattern := range message.Patterns(v.Ops.Profile) {
 		events = append(events, profile.Entry{Name: pattern, Description: "Every event that starts so"})
 	}
 	return subscriptionForm{form: f, Events: events, Existing: existing}
@@ -77,7 +77,7 @@ func renderSubscriptionForm(v *visit, f *form) error {
 	return render(v, f.status, "subscription_edit", "Edit subscription", newSubscriptionForm(v, f, &sub.Subscription))
 }
 
-func subscriptionValues(sub *webhook.Subscription) url.Values {
+func subscriptionValues(sub *message.Subscription) url.Values {
 	values := url.Values{"name": {sub.Name}, "url": {sub.URL}, "events": sub.Events, "retry": {sub.Retry.String()}, "rate_limit": {sub.RateLimit.String()}}
 	if sub.Ordered {
 		values.Set("ordered", "on")

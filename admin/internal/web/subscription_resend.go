@@ -9,9 +9,9 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"gatepost/internal/field"
+	"gatepost/internal/base/field"
 	"gatepost/internal/ops"
-	"gatepost/internal/webhook"
+	"gatepost/internal/webhooks/message"
 )
 
 const (
@@ -47,7 +47,7 @@ func awaitResult(v *visit, what string, d ops.Queued) error {
 		return v.tell(back(v), notice{Tone: warn, Title: what + " queued", Text: sentence(err.Error())})
 	case err != nil:
 		return v.tell(back(v), notice{Tone: warn, Title: what + " queued", Text: "It has no result yet. It will appear among the deliveries."})
-	case a.Outcome == webhook.OutcomeSuccess:
+	case a.Outcome == message.OutcomeSuccess:
 		return v.tell(back(v), notice{Tone: good, Title: what + " delivered", Text: "The receiver answered " + a.Badge().Text + " in " + took(a.Duration) + "."})
 	}
 	return v.tell(back(v), notice{Tone: bad, Title: what + " failed", Text: sentence(cmp.Or(a.Error, "the receiver answered "+a.Badge().Text))})

@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
-	"gatepost/internal/access"
-	"gatepost/internal/explain"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/explain"
 	"gatepost/internal/ops"
 	"gatepost/internal/store"
 )

@@ -8,10 +8,10 @@ import (
 	"net/url"
 	"strings"
 
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/ops"
-	"gatepost/internal/secrets"
-	"gatepost/internal/signin"
 	"gatepost/internal/store"
+	"gatepost/internal/webhooks/secrets"
 )
 
 const pageSize = 25

@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"net/netip"
 
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/ops"
-	"gatepost/internal/signin"
 )
 
 // Config is what the pages work with.

@@ -1,0 +1,149 @@
+// Package doctor examines an installation and says how to mend what is wrong.
+// It writes nothing to Redis.
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"gatepost/internal/profile"
+	"gatepost/internal/store"
+	"gatepost/internal/webhooks/secrets"
+)
+
+// Status is how bad a finding is.
+type Status string
+
+// A failure loses data or stops work. A warning is a risk, or something that
+// could not be checked.
+const (
+	OK      Status = "ok"
+	Warning Status = "warning"
+	Failure Status = "failure"
+)
+
+// lateAfter is the wait from which a backlog is a finding.
+const lateAfter = 5 * time.Minute
+
+// Finding is the result of one check. Fix is empty only when Status is OK.
+type Finding struct {
+	Check  string `json:"check"`
+	Status Status `json:"status"`
+	Detail string `json:"detail"`
+	Fix    string `json:"fix"`
+}
+
+// Report is every finding. OK is set unless one is a failure.
+type Report struct {
+	OK       bool      `json:"ok"`
+	Findings []Finding `json:"findings"`
+}
+
+// Examine runs every check that it can: none after Redis proves unreachable,
+// and none on data of an unknown format. secretKey may be empty.
+func Examine(ctx context.Context, st *store.Store, secretKey string, app *profile.Profile) Report {
+	findings := examine(ctx, st, secretKey, app)
+	return Report{Findings: findings, OK: !slices.ContainsFunc(findings, func(f Finding) bool { return f.Status == Failure })}
+}
+
+func examine(ctx context.Context, st *store.Store, secretKey string, app *profile.Profile) []Finding {
+	err := st.Check(ctx)
+	if err != nil && !errors.Is(err, store.ErrFormat) {
+		return []Finding{{"redis", Failure, err.Error(), "Start Redis, and check the address, user and password in --redis-url or GATEPOST_REDIS_URL."}}
+	}
+	findings := append([]Finding{fine("redis", "answers at %s", st.Addr())}, checkServer(ctx, st)...)
+	if err != nil {
+		return append(findings, Finding{"format", Failure, err.Error(), "Install the release that wrote the data, or a later one."})
+	}
+	findings = append(findings, fine("format", "this build reads the data (version %d)", store.Format), checkKey(ctx, st, secretKey))
+	findings = append(findings, checkProfile(ctx, st, app.Fingerprint()))
+	return append(findings, checkDelivery(ctx, st)...)
+}
+
+func fine(check, format string, args ...any) Finding {
+	return Finding{Check: check, Status: OK, Detail: fmt.Sprintf(format, args...)}
+}
+
+func unreadable(check string, err error) Finding {
+	return Finding{check, Failure, err.Error(), "Run doctor again, as a Redis user that may read all of Gatepost's keys and run scripts."}
+}
+
+func checkKey(ctx context.Context, st *store.Store, secretKey string) Finding {
+	const check, useTheSame = "secret_key", "Set GATEPOST_SECRET_KEY to the value that the relay and the admin service were first run with, or to the new key if `gatepost rekey` has run since."
+	id, err := st.StoredKeyID(ctx)
+	if err != nil {
+		return unreadable(check, err)
+	}
+	fix := useTheSame
+	if id == "" {
+		fix = "Make a key with `gatepost keygen`, keep it, and set GATEPOST_SECRET_KEY for the relay and the admin service."
+	}
+	ring, err := secrets.ParseKeyring(secretKey)
+	switch {
+	case err != nil:
+		return Finding{check, Failure, err.Error(), fix}
+	case ring == nil:
+		return Finding{check, Warning, "GATEPOST_SECRET_KEY is not set here, so it was not checked", fix}
+	case id == "":
+		return fine(check, "is well formed; the store has no key yet and will take the first that is used")
+	}
+	if err := ring.Check(id); err != nil {
+		return Finding{check, Failure, err.Error(), fix}
+	}
+	return fine(check, "is the store's (id %s)", id)
+}
+
+func checkDelivery(ctx context.Context, st *store.Store) []Finding {
+	stream, err := st.StreamBacklog(ctx)
+	if err != nil {
+		return []Finding{unreadable("backlog", err)}
+	}
+	queues, err := st.QueueStats(ctx)
+	if err != nil {
+		return []Finding{unreadable("backlog", err)}
+	}
+	return []Finding{checkRelays(ctx, st, stream.Count+queues.Queued.Count), checkBacklog(stream, queues), checkReceivers(queues)}
+}
+
+func checkRelays(ctx context.Context, st *store.Store, waiting int64) Finding {
+	const check, fix = "relays", "Start `gatepost relay` with the same Redis URL, prefix and secret key. If one has exited, its log says why."
+	relays, err := st.LiveRelays(ctx)
+	switch {
+	case err != nil:
+		return unreadable(check, err)
+	case len(relays) > 0:
+		return fine(check, "%d live", len(relays))
+	case waiting > 0:
+		return Finding{check, Failure, fmt.Sprintf("none is live, and the backlog is %d", waiting), fix}
+	}
+	return Finding{check, Warning, "none is live, so no webhook would be sent", fix}
+}
+
+func checkBacklog(stream store.Backlog, queues store.QueueStats) Finding {
+	f := fine("backlog", "%s in the stream, %s queued, %d held for paused subscriptions", describe(stream), describe(queues.Queued), queues.Held.Count)
+	switch {
+	case stream.Oldest > lateAfter:
+		f.Status, f.Fix = Failure, "Events are not being taken in. Start a relay, or read the logs of those that run."
+	case queues.Queued.Oldest > lateAfter:
+		f.Status, f.Fix = Warning, "Find the slow receiver with `gatepost webhook list`, then have it mended or pause it. If all are behind, add a relay."
+	}
+	return f
+}
+
+func describe(b store.Backlog) string {
+	if b.Oldest < time.Second {
+		return fmt.Sprint(b.Count)
+	}
+	return fmt.Sprintf("%d (oldest %s)", b.Count, b.Oldest.Round(time.Second))
+}
+
+func checkReceivers(queues store.QueueStats) Finding {
+	if queues.Failing == 0 {
+		return fine("receivers", "none is failing")
+	}
+	return Finding{"receivers", Warning, fmt.Sprintf("%d failing", queues.Failing),
+		"Find them with `gatepost webhook list` in each workspace; `gatepost webhook deliveries ID --outcome failed` gives the cause."}
+}

@@ -1,0 +1,122 @@
+package guard
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"sync/atomic"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+
+	"gatepost/internal/identity/access"
+	"gatepost/internal/store"
+)
+
+// minRecordLife is the least time for which a record is trusted; the most is
+// twice that, so that records read together do not lapse together. They lapse
+// at all because a failover can lose a mint and leave the generation as it was.
+const minRecordLife = 5 * time.Minute
+
+// record is a token as one read saw it. It holds no verdict.
+type record struct {
+	// whole is nil if the token is packed.
+	whole      *Identity
+	packed     packedGrant
+	generation string
+	staleAt    time.Time
+	use        *lastUse // handed on to the record that replaces this one
+	// fullUntil is when a token that was found over its rate limit has room again.
+	fullUntil atomic.Pointer[time.Time]
+}
+
+func (r *record) identity() *Identity {
+	if r.whole != nil {
+		return r.whole
+	}
+	return r.packed.unpack()
+}
+
+// hold stores the grant in the record, packed if that is asked for and possible.
+func (r *record) hold(grant *access.Grant, packed bool) {
+	if packed {
+		r.packed, packed = pack(grant)
+	}
+	if !packed {
+		r.whole, r.packed = new(newIdentity(grant)), packedGrant{}
+	}
+}
+
+// lease says that the store still had a generation at some time after sentAt.
+type lease struct {
+	generation string
+	sentAt     time.Time
+}
+
+// cache holds records of live tokens only, so unknown ones cannot fill it.
+type cache struct {
+	records *otter.Cache[access.Hash, *record]
+	lease   atomic.Pointer[lease]
+	failure atomic.Pointer[failure]
+}
+
+func newCache(size int) (*cache, error) {
+	records, err := otter.New(&otter.Options[access.Hash, *record]{MaximumSize: size})
+	if err != nil {
+		return nil, fmt.Errorf("making the token cache: %w", err)
+	}
+	c := &cache{records: records}
+	c.lease.Store(new(lease))
+	c.failure.Store(new(failure))
+	return c, nil
+}
+
+func (c *cache) close() { c.records.StopAllGoroutines() }
+
+// get returns the record for hash if it may be trusted now, and the lease's age.
+func (c *cache) get(hash access.Hash, now time.Time) (*record, time.Duration) {
+	held := c.lease.Load()
+	age := now.Sub(held.sentAt)
+	if age >= store.Lease {
+		return nil, age
+	}
+	rec, ok := c.records.GetIfPresent(hash)
+	if !ok || rec.generation != held.generation || !now.Before(rec.staleAt) {
+		return nil, age
+	}
+	return rec, age
+}
+
+// renew takes the lease from a finished read, unless one that was sent later
+// has overtaken it.
+func (c *cache) renew(read lease) {
+	for {
+		held := c.lease.Load()
+		if !read.sentAt.After(held.sentAt) || c.lease.CompareAndSwap(held, &read) {
+			return
+		}
+	}
+}
+
+// put turns what a read found into a record, nil for an unknown token, and
+// keeps it if the token is live and the store has a generation to check it by.
+func (c *cache) put(hash access.Hash, grant *access.Grant, read lease) *record {
+	old, cached := c.records.GetEntryQuietly(hash)
+	var rec *record
+	if grant != nil {
+		life := minRecordLife + rand.N(minRecordLife) //nolint:gosec // jitter, not a secret
+		rec = &record{generation: read.generation, staleAt: read.sentAt.Add(life)}
+		rec.hold(grant, c.records.EstimatedSize() > packAbove)
+		if cached {
+			rec.use = old.Value.use
+		} else {
+			rec.use = newLastUse(&grant.Token)
+		}
+	}
+	switch {
+	case rec != nil && !grant.Token.Revoked() && read.generation != "":
+		c.records.Set(hash, rec)
+	case cached:
+		c.records.Invalidate(hash)
+	}
+	return rec
+}

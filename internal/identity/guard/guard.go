@@ -1,0 +1,106 @@
+// Package guard decides whether a request may pass, and answers it if not.
+//
+// It serves tokens from memory and still honours a revocation at once. Every
+// change that takes access away replaces the store's generation and then waits
+// out [store.Lease]; the guard trusts a cached record only while a read that it
+// sent less than a lease ago returned the generation the record was read under.
+package guard
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/store"
+)
+
+// Sizes of the cache, in tokens.
+const (
+	DefaultCacheSize = 250_000
+	MaxCacheSize     = 100_000_000
+)
+
+// Store is what the guard needs of [store.Store].
+type Store interface {
+	Lookup(ctx context.Context, hashes []access.Hash) (store.Lookup, error)
+	RecordUses(ctx context.Context, uses []store.Use) error
+	RecordRefusals(ctx context.Context, refusals []store.Refusal) error
+	Spend(ctx context.Context, counter string, rate field.Rate) (access.Quota, error)
+}
+
+// Config describes a Guard.
+type Config struct {
+	// Store must stay open until Close has returned.
+	Store Store
+	// CacheSize is the most tokens kept in memory. Zero means DefaultCacheSize.
+	CacheSize int
+	// ServeStale is how long after its last successful read the guard goes on
+	// admitting cached tokens while Redis is unreachable. Zero means not at all.
+	ServeStale time.Duration
+	// CounterPrefix keeps this guard's counts for rate limits apart from those of
+	// the gateways, for a service that a request may reach through one.
+	CounterPrefix string
+	// OnError, if set, hears of failures that no request does, at most about
+	// once a second.
+	OnError func(error)
+}
+
+// Guard checks requests. It is safe for concurrent use.
+type Guard struct {
+	cache   *cache
+	reader  *reader
+	uses    *useLog
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+
+	store         Store
+	history       history
+	serveStale    time.Duration
+	counterPrefix string
+}
+
+// New starts a Guard, which the caller must Close. It does not wait for the
+// store, so it succeeds while Redis is down.
+func New(cfg Config) (*Guard, error) {
+	if err := cmp.Or(CheckCacheSize(cfg.CacheSize), CheckServeStale(cfg.ServeStale)); err != nil {
+		return nil, err
+	}
+	cache, err := newCache(cmp.Or(cfg.CacheSize, DefaultCacheSize))
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	g := &Guard{cache: cache, reader: newReader(cfg.Store, cache), uses: &useLog{store: cfg.Store}, stop: stop, store: cfg.Store,
+		serveStale: cfg.ServeStale, counterPrefix: cfg.CounterPrefix}
+	for range readWorkers {
+		g.workers.Go(func() { g.reader.serve(ctx) })
+	}
+	g.workers.Go(func() { g.reader.renewLease(ctx) })
+	if g.serveStale > 0 {
+		g.workers.Go(func() { g.reader.keepLease(ctx) })
+	}
+	g.workers.Go(func() { g.writeBehind(ctx, cfg.OnError) })
+	return g, nil
+}
+
+// CheckCacheSize checks a value for Config.CacheSize.
+func CheckCacheSize(size int) error {
+	if size < 0 || size > MaxCacheSize {
+		return fmt.Errorf("cache_size: %d must be from 1 to %d tokens, or left out for %d", size, MaxCacheSize, DefaultCacheSize)
+	}
+	return nil
+}
+
+// Close stops the guard's work and writes the last uses that it still holds.
+// The error says if some could not be written.
+func (g *Guard) Close() error {
+	g.stop()
+	g.workers.Wait()
+	g.cache.close()
+	return errors.Join(g.uses.drain(), g.history.flush(context.Background(), g.store))
+}

@@ -1,0 +1,127 @@
+package guard
+
+import (
+	"io"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/routes"
+)
+
+// identitySuffixes end the names of the identity headers, in the order of
+// Identity.values.
+var identitySuffixes = [...]string{"Owner-Id", "Owner-Role", "Owner-Email", "Token-Id", "Abilities", "Workspace"}
+
+// Identity is who a request acts as. It is shared between requests and must not
+// be changed.
+type Identity struct {
+	*access.Grant
+	values [len(identitySuffixes)]string
+}
+
+func newIdentity(g *access.Grant) Identity { return identityOf(g, g.Token.Abilities.String()) }
+
+func identityOf(g *access.Grant, abilities string) Identity {
+	return Identity{Grant: g, values: [...]string{
+		g.Owner.ID, g.Owner.Role, g.Owner.Email, g.Token.ID, abilities, g.Token.Workspace,
+	}}
+}
+
+// IdentityHeaders writes the identity headers and keeps clients from doing so.
+type IdentityHeaders struct {
+	names [len(identitySuffixes)]string
+	// reserved has those names, and the others that only the gateway may send.
+	reserved []string
+}
+
+// NewIdentityHeaders takes the headers' common prefix, which ends in a dash.
+// Clients may not send the headers in appHeaders either.
+func NewIdentityHeaders(prefix string, appHeaders ...string) *IdentityHeaders {
+	h := new(IdentityHeaders)
+	for i, suffix := range identitySuffixes {
+		h.names[i] = http.CanonicalHeaderKey(prefix + suffix)
+	}
+	h.reserved = slices.Concat(h.names[:], appHeaders)
+	return h
+}
+
+// Set writes an identity into header.
+func (h *IdentityHeaders) Set(header http.Header, id *Identity) {
+	// Later handlers edit header values in place, so each request gets a copy.
+	values := id.values
+	for i, name := range h.names {
+		header[name] = values[i : i+1 : i+1]
+	}
+}
+
+// Strip removes from r whatever an app could take for an identity header, in
+// headers and trailers, and any mention of one in Connection, which would make
+// a proxy drop the true one.
+func (h *IdentityHeaders) Strip(r *http.Request) {
+	h.deleteFrom(r.Header)
+	h.cleanConnection(r.Header)
+	h.cleanTrailer(r.Trailer)
+	if r.Body != nil && (r.Trailer != nil || r.ContentLength < 0) {
+		r.Body = &trailerFilter{ReadCloser: r.Body, request: r, headers: h}
+	}
+}
+
+// Covers reports whether an app could take the header for one that Strip removes.
+func (h *IdentityHeaders) Covers(name string) bool {
+	for _, own := range h.reserved {
+		if field.SameHeader(name, own) {
+			return true
+		}
+	}
+	return false
+}
+
+func (h *IdentityHeaders) deleteFrom(header http.Header) {
+	for name := range header {
+		if h.Covers(name) {
+			delete(header, name)
+		}
+	}
+}
+
+// cleanTrailer also removes method overrides, as some servers add trailers to the headers.
+func (h *IdentityHeaders) cleanTrailer(trailer http.Header) {
+	maps.DeleteFunc(trailer, func(name string, _ []string) bool { return h.Covers(name) || routes.IsOverrideHeader(name) })
+}
+
+func (h *IdentityHeaders) cleanConnection(header http.Header) {
+	covered := func(option string) bool {
+		option = strings.TrimSpace(option)
+		// Without Content-Type, Rails reads any body as a form, and without
+		// Authorization, a cache shares the response.
+		return h.Covers(option) || field.SameHeader(option, "Content-Type") || field.SameHeader(option, "Authorization")
+	}
+	for i, value := range header["Connection"] {
+		for option := range strings.SplitSeq(value, ",") {
+			if covered(option) {
+				header["Connection"][i] = strings.Join(slices.DeleteFunc(strings.Split(value, ","), covered), ",")
+				break
+			}
+		}
+	}
+}
+
+// trailerFilter strips trailers when they arrive, which is at the body's end
+// and whether or not they were announced.
+type trailerFilter struct {
+	io.ReadCloser
+	request *http.Request
+	headers *IdentityHeaders
+}
+
+func (f *trailerFilter) Read(p []byte) (int, error) {
+	n, err := f.ReadCloser.Read(p)
+	if err == io.EOF {
+		f.headers.cleanTrailer(f.request.Trailer)
+	}
+	return n, err
+}

@@ -1,0 +1,131 @@
+package guard
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"gatepost/internal/identity/access"
+	"gatepost/internal/store"
+)
+
+const (
+	flushInterval = time.Second
+	// flushSize caps what last use costs Redis each interval. With more tokens
+	// in use than that, each waits its turn and is written less often.
+	flushSize    = 1000
+	flushTimeout = 2 * time.Second
+	// maxDirty tokens may wait to be written. One more is left for its next use.
+	maxDirty = 1_000_000
+)
+
+// lastUse gathers a token's uses between two writes.
+type lastUse struct {
+	mu     sync.Mutex
+	latest store.Use
+	queued bool
+}
+
+func newLastUse(token *access.Token) *lastUse {
+	return &lastUse{latest: store.Use{TokenID: token.ID}}
+}
+
+// take returns the latest use. The next one will queue the token again.
+func (u *lastUse) take() store.Use {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	use := u.latest
+	u.queued, u.latest.Requests, u.latest.Abilities = false, 0, nil
+	return use
+}
+
+// useLog writes last uses to the store off the request path, oldest first.
+type useLog struct {
+	store Store
+
+	mu    sync.Mutex // never held while taking a lastUse's
+	dirty []*lastUse
+
+	unwritten []store.Use // the batch that failed; only the flusher touches it
+}
+
+func (l *useLog) touch(u *lastUse, attempt access.Attempt, admitted bool) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if !attempt.At.Before(u.latest.At) {
+		u.latest.At, u.latest.Addr = attempt.At, attempt.Client
+	}
+	if admitted {
+		u.latest.Requests++
+		if !slices.Contains(u.latest.Abilities, attempt.Ability) {
+			u.latest.Abilities = append(u.latest.Abilities, attempt.Ability)
+		}
+	}
+	if !u.queued {
+		u.queued = l.push(u)
+	}
+}
+
+func (l *useLog) push(u *lastUse) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.dirty) == maxDirty {
+		return false
+	}
+	l.dirty = append(l.dirty, u)
+	return true
+}
+
+func (l *useLog) pop(n int) []*lastUse {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	n = min(n, len(l.dirty))
+	head := slices.Clone(l.dirty[:n])
+	clear(l.dirty[:n])
+	l.dirty = l.dirty[n:]
+	return head
+}
+
+// flush writes one batch and returns its size. A batch that fails is kept, and
+// is the next to be tried.
+func (l *useLog) flush(ctx context.Context) (int, error) {
+	batch := l.unwritten
+	if len(batch) == 0 {
+		for _, u := range l.pop(flushSize) {
+			batch = append(batch, u.take())
+		}
+	}
+	if len(batch) == 0 {
+		return 0, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, flushTimeout)
+	defer cancel()
+	if err := l.store.RecordUses(ctx, batch); err != nil {
+		l.unwritten = batch
+		return 0, fmt.Errorf("recording when tokens were last used: %w", err)
+	}
+	l.unwritten = nil
+	return len(batch), nil
+}
+
+// writeBehind writes uses and refusals until ctx ends.
+func (g *Guard) writeBehind(ctx context.Context, onError func(error)) {
+	every(ctx, flushInterval, func() {
+		_, err := g.uses.flush(ctx)
+		if err = cmp.Or(err, g.history.flush(ctx, g.store)); err != nil && ctx.Err() == nil && onError != nil {
+			onError(err)
+		}
+	})
+}
+
+// drain writes all that is left, up to the first failure. writeBehind must have ended.
+func (l *useLog) drain() error {
+	for {
+		if n, err := l.flush(context.Background()); n == 0 {
+			return err
+		}
+	}
+}

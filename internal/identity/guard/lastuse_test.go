@@ -1,0 +1,64 @@
+package guard
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"reflect"
+	"slices"
+	"testing"
+	"time"
+
+	"gatepost/internal/identity/access"
+	"gatepost/internal/store"
+)
+
+func (s *fakeStore) written() (uses []store.Use) {
+	s.with(func() { uses = slices.Concat(s.writes...) })
+	return uses
+}
+
+func TestOnlyTheLatestValidUseIsWritten(t *testing.T) {
+	run(t, func(t *testing.T, f *fixture) {
+		f.put("a")
+		f.expect("a", access.Admitted)
+		f.revoke("another") // makes the guard replace its record of a
+		time.Sleep(store.Lease)
+		last, at := request("a"), time.Now()
+		last.Client = netip.MustParseAddr("2001:db8::1")
+		f.Authorize(last, "read")
+		refused := request("a")
+		refused.Workspace = "other"
+		f.Authorize(refused, "read")
+
+		time.Sleep(time.Minute)
+		if got, want := f.store.written(), []store.Use{{TokenID: "id-a", At: at, Addr: last.Client, Requests: 2, Abilities: []string{"read"}}}; !reflect.DeepEqual(got, want) {
+			t.Errorf("wrote %v, want %v", got, want)
+		}
+		f.expect("a", access.Admitted)
+		time.Sleep(time.Minute)
+		if got := f.store.written(); len(got) != 2 {
+			t.Errorf("after a further use, wrote %v", got)
+		}
+	})
+}
+
+func TestUsesOutlastAnOutageAndCloseWritesThemAll(t *testing.T) {
+	run(t, func(t *testing.T, f *fixture) {
+		const tokens = 2*flushSize + 500
+		for i := range tokens {
+			f.put(fmt.Sprint(i))
+			f.expect(fmt.Sprint(i), access.Admitted)
+		}
+		f.store.with(func() { f.store.err = errors.New("down") })
+		time.Sleep(time.Minute)
+		f.store.with(func() { f.store.err = nil })
+		time.Sleep(flushInterval)
+		if got := f.store.written(); len(got) != flushSize || got[0].TokenID != "id-0" {
+			t.Fatalf("one interval wrote %d uses, want the oldest %d", len(got), flushSize)
+		}
+		if err := f.Close(); err != nil || len(f.store.written()) != tokens {
+			t.Errorf("Close returned %v with %d of %d uses written", err, len(f.store.written()), tokens)
+		}
+	})
+}

@@ -1,0 +1,153 @@
+package guard
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/routes"
+	"gatepost/internal/store"
+)
+
+// A stream ends within two seconds of the last read that vouched for it: the
+// next is sent after streamTick and has failed streamReadTimeout later.
+const (
+	streamTick        = 500 * time.Millisecond
+	streamReadTimeout = time.Second
+	// streamGrace is how long a stream outlasts that read when later ones fail.
+	streamGrace = 1250 * time.Millisecond
+)
+
+// Streams ends long-lived responses whose token is no longer good. However many
+// there are, a pass reads the generation once, and their tokens only if that has
+// changed. It is safe for concurrent use.
+type Streams struct {
+	guard *Guard
+
+	mu   sync.Mutex
+	open map[*stream]struct{}
+}
+
+// Admission is what a stream's token must go on allowing.
+type Admission struct {
+	record *record
+	demand routes.Demand
+}
+
+// Admission is meaningful only for a decision that admitted a token.
+func (d *Decision) Admission() Admission { return Admission{d.record, d.demand} }
+
+// stream belongs to Run once it is watched.
+type stream struct {
+	Admission
+	confirmed time.Time
+	end       func(access.Outcome)
+}
+
+// NewStreams returns Streams, which ends none unless it is Run.
+func NewStreams(g *Guard) *Streams { return &Streams{guard: g, open: map[*stream]struct{}{}} }
+
+// Watch calls end, which must not block, with the cause if the admission stops
+// holding. It does so at most once, and never after stop has returned.
+func (s *Streams) Watch(a Admission, end func(access.Outcome)) (stop func()) {
+	st := &stream{Admission: a, confirmed: s.guard.cache.lease.Load().sentAt, end: end}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.open[st] = struct{}{}
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.open, st)
+	}
+}
+
+// Run watches until ctx ends. It reads nothing while no stream is open.
+func (s *Streams) Run(ctx context.Context) { every(ctx, streamTick, func() { s.pass(ctx) }) }
+
+func (s *Streams) pass(ctx context.Context) {
+	s.mu.Lock()
+	open := slices.Collect(maps.Keys(s.open))
+	s.mu.Unlock()
+	if len(open) == 0 {
+		return
+	}
+	err := s.refresh(ctx, open)
+	grace := streamGrace
+	if err != nil && !store.Refused(err) {
+		grace = max(grace, s.guard.serveStale)
+	}
+	now := time.Now()
+	for _, st := range open {
+		cause := st.verdict(now)
+		if !cause.Refused() && err != nil && now.Sub(st.confirmed) >= grace {
+			cause = access.StoreUnavailable
+		}
+		if cause.Refused() {
+			s.end(st, cause)
+		}
+	}
+}
+
+// refresh brings the streams' records up to the store's generation.
+func (s *Streams) refresh(ctx context.Context, open []*stream) error {
+	ctx, cancel := context.WithTimeout(ctx, streamReadTimeout)
+	defer cancel()
+	if _, err := s.guard.reader.fetch(ctx, nil); err != nil {
+		return err
+	}
+	held := s.guard.cache.lease.Load()
+	outdated := map[access.Hash][]*stream{}
+	for _, st := range open {
+		if rec := st.record; rec.generation == held.generation && held.generation != "" {
+			st.confirmed = held.sentAt
+		} else {
+			hash := rec.identity().Token.Hash
+			outdated[hash] = append(outdated[hash], st)
+		}
+	}
+	for hashes := range slices.Chunk(slices.Collect(maps.Keys(outdated)), maxBatch) {
+		records, err := s.guard.reader.fetch(ctx, hashes)
+		if err != nil {
+			return err
+		}
+		for i, hash := range hashes {
+			for _, st := range outdated[hash] {
+				st.record, st.confirmed = records[i], held.sentAt
+			}
+		}
+	}
+	return nil
+}
+
+// verdict leaves out lapsing, since a token with an open stream is in use.
+func (st *stream) verdict(now time.Time) access.Outcome {
+	if st.record == nil {
+		return access.UnknownToken
+	}
+	grant := st.record.identity().Grant
+	switch _, unmet := st.demand.Unmet(grant.Token.Abilities); {
+	case grant.Token.Revoked():
+		return access.RevokedToken
+	case grant.Token.Expired(now):
+		return access.ExpiredToken
+	case grant.Token.Suspended():
+		return access.SuspendedToken
+	case !grant.Owner.Active:
+		return access.InactiveOwner
+	case unmet:
+		return access.MissingAbility
+	}
+	return access.Admitted
+}
+
+func (s *Streams) end(st *stream, cause access.Outcome) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if _, open := s.open[st]; open {
+		delete(s.open, st)
+		st.end(cause)
+	}
+}

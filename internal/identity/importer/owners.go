@@ -1,0 +1,100 @@
+package importer
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"golang.org/x/text/unicode/norm"
+
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/importer/tabular"
+	"gatepost/internal/profile"
+	"gatepost/internal/store"
+)
+
+var ownerLayout = layout{
+	columns: map[string][]string{
+		"id": {"user_id", "owner_id"}, "name": {"full_name", "display_name"}, "email": {"email_address", "mail"},
+		"role": nil, "active": {"is_active", "enabled"}, "deleted_at": nil,
+	},
+	harmless: []string{"created_at", "updated_at", "email_verified_at", "password", "remember_token"},
+	usual:    "id, name, email, role, active",
+}
+
+// OwnerOptions say how to read a user directory.
+type OwnerOptions struct {
+	Options
+	// DefaultRole is the role of a new owner whose row has none. An existing
+	// owner keeps theirs.
+	DefaultRole string
+}
+
+// Owners reads a user directory. Bad rows are left in the file's Err.
+func Owners(r io.Reader, p *profile.Profile, o OwnerOptions) (*File[store.OwnerImport], error) {
+	table, notes, err := ownerLayout.read(r, o.Options)
+	if err != nil {
+		return nil, err
+	}
+	if err := require(table, "id", "name", "email"); err != nil {
+		return nil, err
+	}
+	if o.DefaultRole == "" && !table.Has("role") {
+		return nil, errors.New("the file has no column role; add it, or give new owners one with --default-role")
+	}
+	f := &File[store.OwnerImport]{Notes: notes}
+	if !table.Has("active") {
+		f.Notes = append(f.Notes, "The file has no column active: new owners are active, and no owner is activated again.")
+	}
+	collect(f, table.Rows, "id", func(row tabular.Row) (store.OwnerImport, string, error) {
+		owner, err := o.parse(row, table.Has("active"))
+		return owner, owner.ID, err
+	})
+	f.Notes = append(f.Notes, nearAdminRoles(f, p)...)
+	return f, nil
+}
+
+// nearAdminRoles warns of a role such as "Admin", whose owner would lose the
+// rights of "admin" unnoticed.
+func nearAdminRoles(f *File[store.OwnerImport], p *profile.Profile) (notes []string) {
+	for _, admin := range p.AdminRoles {
+		key := tabular.Key(admin)
+		near := func(o store.OwnerImport) bool {
+			return !p.IsAdminRole(o.Role) && tabular.Key(norm.NFKC.String(o.Role)) == key
+		}
+		if i := slices.IndexFunc(f.Items, near); i >= 0 {
+			notes = append(notes, fmt.Sprintf("The role %q on %s is not the admin role %q: roles must match exactly.", f.Items[i].Role, f.Rows[i].Where(), admin))
+		}
+	}
+	return notes
+}
+
+func (o OwnerOptions) parse(row tabular.Row, hasActive bool) (store.OwnerImport, error) {
+	id, err := cell(row, "id", tabular.ID)
+	if err != nil {
+		return store.OwnerImport{}, err
+	}
+	owner, err := access.Owner{ID: id, Name: row.Get("name"), Email: row.Get("email"), Role: cmp.Or(row.Get("role"), o.DefaultRole), Active: true}.Cleaned()
+	var activeErr error
+	if hasActive {
+		owner.Active, activeErr = cell(row, "active", tabular.Bool)
+	}
+	deleted, deletedErr := cell(row, "deleted_at", isSet)
+	owner.Active = owner.Active && !deleted
+	return store.OwnerImport{Owner: owner, KeepRole: row.Get("role") == "", KeepActive: !hasActive && !deleted}, errors.Join(err, activeErr, deletedErr)
+}
+
+// isSet reports whether a cell holds a time. Deactivation cannot be undone, so
+// a placeholder such as 0 or 0000-00-00 is an error and not a yes.
+func isSet(text string) (bool, error) {
+	if text == "" {
+		return false, nil
+	}
+	if _, _, err := (tabular.Dates{Order: tabular.MonthFirst}).Parse(text); err == nil {
+		return true, nil
+	}
+	_, _, err := tabular.Dates{Order: tabular.DayFirst}.Parse(text)
+	return err == nil, err
+}

@@ -1,0 +1,196 @@
+package importer
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/importer/tabular"
+	"gatepost/internal/profile"
+	"gatepost/internal/store"
+)
+
+var tokenLayout = layout{
+	columns: map[string][]string{
+		"sha256": {"token", "hash", "token_hash"}, "name": nil, "owner_id": {"owner", "user_id", "tokenable_id"},
+		"abilities": {"scopes"}, "expires_at": {"expires", "expiry"}, "allowlist": nil,
+		"created_at": nil, "last_used_at": nil, "id": nil, "tokenable_type": nil,
+	},
+	harmless: []string{"updated_at"},
+	usual:    "sha256, name, owner_id, abilities, expires_at, allowlist",
+}
+
+// TokenOptions say how to read a file of tokens.
+type TokenOptions struct {
+	Options
+	// DateOrder is "dmy", "mdy" or empty.
+	DateOrder string
+	// Timezone is that of times which name none. Empty means UTC.
+	Timezone string
+	// TokenableType chooses among the models that hold Sanctum's tokens.
+	TokenableType string
+	// SanctumExpiration is Sanctum's setting: the minutes that any token lasts
+	// from its creation. Zero means no such limit.
+	SanctumExpiration int
+	// SkipUnknownOwners leaves out, rather than refuses, a token without an owner.
+	SkipUnknownOwners bool
+}
+
+// tokenReader parses the rows of one file.
+type tokenReader struct {
+	profile                *profile.Profile
+	sanctum                bool
+	lifetime               time.Duration
+	expires, created, used tabular.Dates
+}
+
+// Tokens reads hashes of existing tokens. Bad rows are left in the file's Err.
+// The tokens have no id or workspace yet, and may have no time of creation.
+func Tokens(r io.Reader, p *profile.Profile, o TokenOptions) (*File[store.TokenImport], error) {
+	dates, err := o.dates()
+	if err != nil {
+		return nil, err
+	}
+	table, notes, err := tokenLayout.read(r, o.Options)
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(require(table, "sha256", "name", "owner_id", "abilities"), o.checkExpiration(table)); err != nil {
+		return nil, err
+	}
+	rows, err := o.rowsOfOneType(table)
+	if err != nil {
+		return nil, err
+	}
+	reader := tokenReader{
+		profile: p, sanctum: table.Has("tokenable_type"), lifetime: time.Duration(o.SanctumExpiration) * time.Minute,
+		expires: dates.For(table, "expires_at"), created: dates.For(table, "created_at"), used: dates.For(table, "last_used_at"),
+	}
+	f := &File[store.TokenImport]{Notes: append(notes, reader.assumptions(table)...)}
+	if others := len(table.Rows) - len(rows); others > 0 {
+		f.Notes = append(f.Notes, fmt.Sprintf("Rows of another tokenable_type, left out: %d.", others))
+	}
+	collect(f, rows, "sha256", reader.parse)
+	return f, nil
+}
+
+func (o TokenOptions) dates() (tabular.Dates, error) {
+	order := tabular.DateOrder(strings.ToLower(o.DateOrder))
+	if order != "" && order != tabular.DayFirst && order != tabular.MonthFirst {
+		return tabular.Dates{}, field.Errorf("date_order", "%s must be dmy or mdy", field.Quote(o.DateOrder))
+	}
+	zone, err := time.LoadLocation(o.Timezone)
+	if err != nil {
+		return tabular.Dates{}, field.Errorf("timezone", "%s is not a time zone such as Europe/Berlin", field.Quote(o.Timezone))
+	}
+	return tabular.Dates{Order: order, Zone: zone}, nil
+}
+
+func (r tokenReader) assumptions(table *tabular.Table) (notes []string) {
+	if !table.Has("expires_at") && r.lifetime == 0 {
+		notes = append(notes, "The file has no column expires_at: its tokens never expire.")
+	}
+	if !table.Has("allowlist") {
+		notes = append(notes, "The file has no column allowlist: its tokens work from any address.")
+	}
+	if r.sanctum && r.lifetime == 0 {
+		notes = append(notes, "If config/sanctum.php sets `expiration`, give it with --sanctum-expiration on the first import, or tokens outlive it; a later import changes no stored token.")
+	}
+	return notes
+}
+
+func (r tokenReader) parse(row tabular.Row) (t store.TokenImport, _ access.Hash, _ error) {
+	var errs [9]error
+	t.Imported = true
+	t.Hash, errs[0] = cell(row, "sha256", parseHash)
+	t.Name, errs[1] = field.Line("name", row.Get("name"), field.MaxName)
+	t.OwnerID, errs[2] = cell(row, "owner_id", parseID)
+	t.Abilities, errs[3] = cell(row, "abilities", r.abilities)
+	t.Allowlist, errs[4] = cell(row, "allowlist", parseAllowlist)
+	t.ExpiresAt, errs[5] = cell(row, "expires_at", r.expiry)
+	t.CreatedAt, errs[6] = cell(row, "created_at", moment(r.created))
+	t.LastUse, errs[7] = cell(row, "last_used_at", moment(r.used))
+	if r.sanctum && row.Get("id") != "" {
+		t.SanctumID, errs[8] = cell(row, "id", parseID)
+	}
+	err := errors.Join(errs[:]...)
+	if err == nil {
+		err = r.limitLifetime(&t.Token)
+	}
+	return t, t.Hash, err
+}
+
+// emptyHash is what an export makes of a missing token when it hashes it.
+var emptyHash = access.HashToken("")
+
+func parseHash(text string) (access.Hash, error) {
+	hash, err := access.ParseHash(tabular.Hex(text))
+	if hash == emptyHash {
+		return hash, errors.New("is the hash of empty text; check the export")
+	}
+	return hash, err
+}
+
+func parseID(text string) (string, error) {
+	id, err := tabular.ID(text)
+	if err != nil {
+		return "", err
+	}
+	return id, access.CheckOwnerID("id", id)
+}
+
+func (r tokenReader) abilities(text string) (access.Abilities, error) {
+	names, err := tabular.List(text)
+	if err != nil {
+		return nil, err
+	}
+	if len(names) == 0 {
+		return nil, errors.New("is empty; give the token at least one, or * for all")
+	}
+	for _, name := range names {
+		if !r.profile.HasAbility(name) {
+			return nil, fmt.Errorf("%s is not in the catalogue; correct it, or list the app's own abilities in a profile and give --profile FILE", field.Quote(name))
+		}
+	}
+	return access.ParseAbilities(r.profile, names)
+}
+
+func parseAllowlist(text string) (access.Allowlist, error) {
+	ranges, err := tabular.List(text)
+	if err != nil {
+		return nil, err
+	}
+	return access.ParseAllowlist(strings.Join(ranges, ","))
+}
+
+func (r tokenReader) expiry(text string) (time.Time, error) {
+	if text == "" || strings.EqualFold(text, field.Never) || strings.EqualFold(text, "infinity") {
+		return time.Time{}, nil
+	}
+	at, wholeDay, err := r.expires.Parse(text)
+	if wholeDay {
+		at = time.Date(at.Year(), at.Month(), at.Day(), 23, 59, 59, 0, at.Location())
+	}
+	return storable(at), err
+}
+
+func moment(dates tabular.Dates) func(string) (time.Time, error) {
+	return func(text string) (time.Time, error) {
+		if text == "" {
+			return time.Time{}, nil
+		}
+		at, _, err := dates.Parse(text)
+		return storable(at), err
+	}
+}
+
+// storable keeps a time off the zeros that mean "never", and within the years
+// that JSON can hold.
+func storable(at time.Time) time.Time {
+	const endOf9999 = 253402300799
+	return time.Unix(min(max(at.Unix(), 1), endOf9999), 0).UTC()
+}

@@ -1,0 +1,48 @@
+package signin
+
+import (
+	"encoding/json"
+	"errors"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/alicebob/miniredis/v2"
+
+	"gatepost/internal/identity/access"
+	"gatepost/internal/profile"
+	"gatepost/internal/store"
+	"gatepost/internal/testenv"
+)
+
+// miniredis stands in here because its clock can be moved on.
+func TestLinksAndSessionsExpire(t *testing.T) {
+	redis, ctx := miniredis.RunT(t), t.Context()
+	s := &Service{Store: testenv.Must(store.Open(store.Config{URL: "redis://" + redis.Addr()})), Profile: profile.Default()}
+	defer s.Store.Close()
+	testenv.Must(s.Store.EditOwner(ctx, store.Actor{}, store.OwnerEdit{Workspace: "acme", ID: "7", Create: true, Edit: func(access.Owner) (access.Owner, error) {
+		return access.Owner{Role: "admin", Active: true}, nil
+	}}))
+	link := func() string {
+		return strings.TrimPrefix(testenv.Must(s.LoginLink(ctx, store.Actor{}, "acme", "7", "")), LinkPath)
+	}
+	late, secret := link(), testenv.Must(s.ByLink(ctx, link(), netip.Addr{}))
+	if dump := redis.Dump(); strings.Contains(dump, late) || strings.Contains(dump, secret) {
+		t.Error("Redis holds a secret that signs an admin in")
+	}
+
+	redis.FastForward(LinkLife)
+	if _, err := s.ByLink(ctx, late, netip.Addr{}); !errors.Is(err, ErrBadLink) {
+		t.Errorf("an old link: %v", err)
+	}
+	old := pass{Workspace: "acme", OwnerID: "7", Stamp: testenv.Must(s.Session(ctx, secret)).stamp, MadeAt: time.Now().Add(-MaxLife - time.Second)}
+	testenv.Must(s.Store.PutTicket(ctx, store.SessionTicket, "old", string(testenv.Must(json.Marshal(old))), IdleLife))
+	if _, err := s.Session(ctx, "old"); !errors.Is(err, ErrNoSession) {
+		t.Errorf("a session past its longest life: %v", err)
+	}
+	redis.FastForward(IdleLife)
+	if _, err := s.Session(ctx, secret); !errors.Is(err, ErrNoSession) {
+		t.Errorf("an idle session: %v", err)
+	}
+}

@@ -1,0 +1,131 @@
+package layout
+
+import (
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"testing/fstest"
+
+	"gatepost/internal/testenv"
+)
+
+// rule forbids the packages in from to import those in to.
+type rule struct {
+	name             string
+	from, exceptFrom packages
+	to, exceptTo     packages
+	// indirect also forbids getting there through the module's other packages.
+	indirect bool
+	// example is a chain of imports that breaks the rule.
+	example string
+}
+
+var (
+	module   = packages{"gatepost/..."}
+	programs = packages{"gatepost/cmd/..."}
+	admin    = packages{"gatepost/admin/..."}
+	relay    = packages{"gatepost/relay/..."}
+	gateway  = packages{"gatepost/caddymodule/..."}
+	services = slices.Concat(admin, relay, gateway)
+	cli      = packages{"gatepost/internal/cli"}
+	// tooling is there for tests and benchmarks.
+	tooling = packages{"gatepost/internal/testenv/...", "gatepost/bench/..."}
+	pure    = packages{"gatepost/internal/identity/access", "gatepost/internal/webhooks/message"}
+)
+
+var rules = []rule{
+	{
+		name: "only programs import the command line or a program",
+		from: module, exceptFrom: programs, to: slices.Concat(programs, cli),
+		example: "gatepost/relay -> gatepost/internal/cli",
+	},
+	{
+		name: "only programs and the command line import a service",
+		from: module, exceptFrom: slices.Concat(programs, cli, services, packages{"gatepost/bench/..."}), to: services,
+		example: "gatepost/internal/ops -> gatepost/relay",
+	},
+	{
+		name: "admin imports no other service",
+		from: admin, to: services, exceptTo: admin,
+		example: "gatepost/admin/internal/web -> gatepost/relay",
+	},
+	{
+		name: "relay imports no other service",
+		from: relay, to: services, exceptTo: relay,
+		example: "gatepost/relay -> gatepost/admin",
+	},
+	{
+		name: "caddymodule imports no other service",
+		from: gateway, to: services, exceptTo: gateway,
+		example: "gatepost/caddymodule -> gatepost/admin",
+	},
+	{
+		name: "the gatepost program links no Caddy",
+		from: packages{"gatepost/cmd/gatepost"}, to: packages{"github.com/caddyserver/..."}, indirect: true,
+		example: "gatepost/cmd/gatepost -> gatepost/internal/cli -> gatepost/caddymodule -> github.com/caddyserver/caddy/v2",
+	},
+	{
+		name: "only the demo links miniredis",
+		from: module, exceptFrom: slices.Concat(tooling, packages{"gatepost/cmd/gatepost-demo"}),
+		to: packages{"github.com/alicebob/miniredis/..."}, indirect: true,
+		example: "gatepost/cmd/gatepost-caddy -> gatepost/internal/testenv -> github.com/alicebob/miniredis/v2",
+	},
+	{
+		name: "the product imports no test helper",
+		from: module, exceptFrom: tooling, to: tooling,
+		example: "gatepost/cmd/gatepost-demo -> gatepost/internal/testenv/stack",
+	},
+	{
+		name: "only the store imports the Redis client",
+		from: module, exceptFrom: slices.Concat(tooling, packages{"gatepost/internal/store"}), to: packages{"github.com/redis/..."},
+		example: "gatepost/internal/identity/guard -> github.com/redis/go-redis/v9",
+	},
+	{
+		name: "access and webhook import nothing for I/O",
+		from: pure,
+		to: packages{
+			"gatepost/...", "github.com/...", "golang.org/x/...",
+			"crypto/tls", "database/...", "io/...", "log/...", "net/...", "os/...", "path/filepath", "syscall",
+		},
+		// Of profile and net/http they take only values, which ioCalls checks.
+		exceptTo: slices.Concat(pure, packages{
+			"gatepost/internal/base/field", "gatepost/internal/profile", "golang.org/x/net/http/httpguts",
+			"net/http", "net/mail", "net/netip", "net/url",
+		}),
+		example: "gatepost/internal/webhooks/message -> os",
+	},
+}
+
+func TestTreeKeepsTheImportRules(t *testing.T) {
+	g, err := readGraph(os.DirFS(testenv.Root(t)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, r := range rules {
+		if !slices.ContainsFunc(slices.Collect(maps.Keys(g)), r.from.has) {
+			t.Errorf("%s: no package matches %v; was it renamed?", r.name, r.from)
+		}
+		for _, chain := range g.breaches(r) {
+			t.Errorf("%s, but %s", r.name, chain)
+		}
+	}
+}
+
+func TestEveryRuleCatchesItsExample(t *testing.T) {
+	for _, r := range rules {
+		tree, chain := fstest.MapFS{}, strings.Split(r.example, " -> ")
+		for i, pkg := range chain[:len(chain)-1] {
+			source := "package p\nimport _ \"" + chain[i+1] + "\"\n"
+			tree[strings.TrimPrefix(pkg, "gatepost/")+"/p.go"] = &fstest.MapFile{Data: []byte(source)}
+		}
+		g, err := readGraph(tree)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := g.breaches(r); !slices.Contains(got, r.example) {
+			t.Errorf("%s: found %q, want %q", r.name, got, r.example)
+		}
+	}
+}
