@@ -14,12 +14,13 @@ import (
 	"time"
 
 	"gatepost/admin/internal/api"
+	"gatepost/admin/internal/backend"
 	"gatepost/admin/internal/web"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/guard"
-	"gatepost/internal/identity/signin"
-	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/egress"
 	"gatepost/internal/webhooks/secrets"
 )
@@ -28,10 +29,9 @@ import (
 type Service struct {
 	cfg     Config
 	log     *slog.Logger
-	ops     *ops.Service
+	backend *backend.Services
 	guard   *guard.Guard
 	metrics *metrics
-	signIn  *signin.Service
 
 	introduced atomic.Bool
 }
@@ -54,30 +54,30 @@ func New(cfg Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	st, err := store.Open(store.Config{URL: cfg.RedisURL, Prefix: cfg.Prefix, MinReplicas: cfg.MinReplicas})
+	db, err := redisdb.Open(redisdb.Config{URL: cfg.RedisURL, Prefix: cfg.Prefix, MinReplicas: cfg.MinReplicas})
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), metrics: newMetrics(st), ops: &ops.Service{
-		Store: st, Profile: app, Keys: keys,
+	s := &Service{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), metrics: newMetrics(db), backend: backend.New(webhooks.Config{
+		DB: db, Profile: app, Keys: keys,
 		Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP},
-	}}
-	s.signIn = &signin.Service{Store: st, Profile: s.ops.Profile, Provider: provider, PasswordsOff: cfg.OIDC.Only}
-	if s.guard, err = guard.New(guard.Config{Store: st, CounterPrefix: "api:", OnError: func(err error) { s.log.Warn(err.Error()) }}); err != nil {
-		return nil, errors.Join(err, st.Close())
+	})}
+	s.backend.SignIn.Provider, s.backend.SignIn.PasswordsOff = provider, cfg.OIDC.Only
+	if s.guard, err = guard.New(guard.Config{Store: identity.NewGatewayStore(db), CounterPrefix: "api:", OnError: func(err error) { s.log.Warn(err.Error()) }}); err != nil {
+		return nil, errors.Join(err, db.Close())
 	}
 	return s, nil
 }
 
 // Close releases the service's connections, once its handler has stopped.
-func (s *Service) Close() error { return errors.Join(s.guard.Close(), s.ops.Store.Close()) }
+func (s *Service) Close() error { return errors.Join(s.guard.Close(), s.backend.DB.Close()) }
 
 // Handler serves the pages under /admin/, the API under /api/, and /metrics, /healthz and /readyz.
 func (s *Service) Handler() http.Handler {
 	proxies := trustedProxies(s.cfg.TrustedProxies)
 	mux := http.NewServeMux()
 	mux.Handle("/", web.New(web.Config{
-		Ops: s.ops, SignIn: s.signIn, Log: s.log,
+		Services: s.backend, Log: s.log,
 		Workspace: s.cfg.Workspace, GatewayURL: s.cfg.GatewayURL, ClientAddr: proxies.clientAddr,
 		Secure:       func(r *http.Request) bool { return s.cfg.servedOverTLS() || proxies.sawTLS(r) },
 		SignInFailed: s.metrics.signInFailed,
@@ -85,7 +85,7 @@ func (s *Service) Handler() http.Handler {
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { http.Error(w, "ok", http.StatusOK) })
 	mux.Handle("GET /metrics", s.metrics)
 	mux.HandleFunc("GET /readyz", s.ready)
-	jsonAPI := api.New(api.Config{Ops: s.ops, Guard: s.guard, Decided: s.metrics.decided, ClientAddr: proxies.clientAddr, Log: s.log})
+	jsonAPI := api.New(api.Config{Services: s.backend, Guard: s.guard, Decided: s.metrics.decided, ClientAddr: proxies.clientAddr, Log: s.log})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// The mux would redirect an ambiguous path, which the guard must refuse.
 		if strings.HasPrefix(r.URL.Path, "/api/") {
@@ -100,7 +100,7 @@ func (s *Service) Handler() http.Handler {
 // until ctx ends. It stops with an error if the secret key is not the store's,
 // or the store's format is too new.
 func (s *Service) Run(ctx context.Context) error {
-	if s.ops.Keys == nil {
+	if s.backend.Webhooks.Keys == nil {
 		s.log.Warn("subscriptions cannot be added, nor their secrets shown", "error", secrets.ErrNoKey)
 	}
 	for tries := 0; ; tries++ {
@@ -111,7 +111,7 @@ func (s *Service) Run(ctx context.Context) error {
 		if ctx.Err() != nil {
 			return nil
 		}
-		if !errors.Is(err, store.ErrUnavailable) {
+		if !errors.Is(err, redisdb.ErrUnavailable) {
 			return err
 		}
 		if tries == 0 {
@@ -122,16 +122,16 @@ func (s *Service) Run(ctx context.Context) error {
 }
 
 func (s *Service) introduce(ctx context.Context) error {
-	if err := s.ops.Store.Check(ctx); err != nil {
+	if err := s.backend.DB.Check(ctx); err != nil {
 		return err
 	}
-	if s.ops.Keys != nil {
-		if _, err := s.ops.Store.SecretKeyID(ctx, s.ops.Keys); err != nil {
+	if s.backend.Webhooks.Keys != nil {
+		if _, err := webhooks.SecretKeyID(ctx, s.backend.DB, s.backend.Webhooks.Keys); err != nil {
 			return err
 		}
 	}
 	if s.cfg.PublicURL != "" {
-		if err := s.ops.Store.SetAdminURL(ctx, s.cfg.PublicURL); err != nil {
+		if err := s.backend.SignIn.SetAdminURL(ctx, s.cfg.PublicURL); err != nil {
 			return err
 		}
 	}
@@ -142,7 +142,7 @@ func (s *Service) introduce(ctx context.Context) error {
 func (s *Service) ready(w http.ResponseWriter, r *http.Request) {
 	ctx, cancel := context.WithTimeout(r.Context(), time.Second)
 	defer cancel()
-	if !s.introduced.Load() || s.ops.Store.Check(ctx) != nil {
+	if !s.introduced.Load() || s.backend.DB.Check(ctx) != nil {
 		http.Error(w, "not in contact with Redis", http.StatusServiceUnavailable)
 		return
 	}

@@ -1,15 +1,19 @@
 package admin
 
 import (
+	"context"
 	"net/http"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/signin"
-	"gatepost/internal/store"
-	"gatepost/internal/storemetrics"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/redisdb/gauges"
+	"gatepost/internal/webhooks/queue"
 )
 
 // otherSignInReason labels a failure that is none of signin.Refusals.
@@ -27,11 +31,12 @@ type metrics struct {
 
 // newMetrics also reports the stream and the relays, so that somebody does when
 // every relay is gone.
-func newMetrics(st *store.Store) *metrics {
-	registry := storemetrics.NewRegistry("admin", st, storemetrics.Stream, storemetrics.Relays, storemetrics.Tokens, storemetrics.Memory)
+func newMetrics(db *redisdb.DB) *metrics {
+	q := queue.New(db)
+	registry := gauges.NewRegistry("admin", db, q.StreamMetrics, q.RelayMetrics, tokenMetrics(db))
 	with := promauto.With(registry)
 	m := &metrics{
-		scrape: storemetrics.Handler(registry),
+		scrape: gauges.Handler(registry),
 		signIns: with.NewCounterVec(prometheus.CounterOpts{
 			Name: "gatepost_admin_failed_sign_ins_total", Help: "Sign-ins to the admin pages that failed, by reason.",
 		}, []string{"reason"}),
@@ -69,4 +74,15 @@ func (m *metrics) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	m.scrape.ServeHTTP(w, r)
+}
+
+func tokenMetrics(db *redisdb.DB) gauges.Source {
+	tokens := gauges.Describe("gatepost_tokens", "Tokens that are not revoked, by when they expire. Each is counted once.", "expiry")
+	return func(ctx context.Context) ([]prometheus.Metric, error) {
+		e, err := identity.CountExpiries(ctx, db, time.Now())
+		return []prometheus.Metric{
+			gauges.New(tokens, e.Expired, "expired"), gauges.New(tokens, e.In7Days, "in_7_days"), gauges.New(tokens, e.In30Days, "in_8_to_30_days"),
+			gauges.New(tokens, e.Later, "later"), gauges.New(tokens, e.Never, "never"),
+		}, err
+	}
 }

@@ -35,7 +35,7 @@ func benchGateway(s *session, opts options) {
 	g := newGateways(s, opts)
 	empty := s.redisInfo(g.redis, "used_memory")
 	s.Logf("storing %d tokens…", opts.stored)
-	g.tokens = seedTokens(s, s.operations(g.redis.URL(), ""), opts.stored)
+	g.tokens = seedTokens(s, g.redis.URL(), opts.stored)
 	s.awaitQuietRedis(g.redis)
 
 	plain := g.oneToken(g.stack.GatewayOn(caddyfileWith(s, ""), g.upstream).Addr)

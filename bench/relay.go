@@ -9,10 +9,10 @@ import (
 	"strconv"
 	"time"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
+	"gatepost/internal/base/listing"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
+	"gatepost/internal/webhooks"
 )
 
 const deliveriesPerRound = 40_000
@@ -20,15 +20,15 @@ const deliveriesPerRound = 40_000
 // installation is a Redis of its own, with one subscription in "one".
 type installation struct {
 	*stack.Stack
-	redis *testenv.RedisServer
-	ops   *ops.Service
+	redis    *testenv.RedisServer
+	webhooks *webhooks.Service
 }
 
 func install(s *session, r *receiver) *installation {
 	in := &installation{redis: s.redis()}
 	in.Stack = stack.New(s, in.redis.URL())
-	in.ops = s.operations(in.redis.URL(), in.SecretKey)
-	subscribe(s, in.ops, "one", r.url, 1)
+	in.webhooks = s.webhooks(in.redis.URL(), in.SecretKey)
+	subscribe(s, in.webhooks, "one", r.url, 1)
 	return in
 }
 
@@ -38,7 +38,7 @@ func benchRelayRate(s *session, opts options) {
 	workspaces := make([]string, 100)
 	for i := range workspaces {
 		workspaces[i] = "w" + strconv.Itoa(i)
-		subscribe(s, many.ops, workspaces[i], r.url, 10)
+		subscribe(s, many.webhooks, workspaces[i], r.url, 10)
 	}
 	singleRelay, manyRelay := single.Relay(), many.Relay()
 
@@ -81,7 +81,7 @@ func benchRelayLatency(s *session, opts options) {
 	const hanging, waitingEach, perSecond, seconds = 100, 1100, 500, 2
 	r := newReceiver(s)
 	calm, beset := install(s, r), install(s, r)
-	subscribe(s, beset.ops, "hung", hangingReceiver(s), hanging)
+	subscribe(s, beset.webhooks, "hung", hangingReceiver(s), hanging)
 	publish(s, beset.redis.Client(), waitingEach, "hung")
 	calm.Relay()
 	beset.Relay()
@@ -126,7 +126,7 @@ func hangingReceiver(s *session) (url string) {
 }
 
 func waiting(s *session, in *installation, workspace string) (n int64) {
-	subscriptions, err := in.ops.Store.Subscriptions(context.Background(), workspace, store.Paging{Limit: store.MaxPageSize})
+	subscriptions, err := in.webhooks.Subscriptions(context.Background(), seeder(workspace), listing.Paging{Limit: listing.MaxPageSize})
 	s.check(err)
 	for _, sub := range subscriptions.Items {
 		n += sub.Status.Waiting

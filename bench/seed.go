@@ -6,11 +6,12 @@ import (
 	"time"
 
 	"gatepost/internal/base/field"
-	"gatepost/internal/base/ids"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/egress"
 	"gatepost/internal/webhooks/secrets"
 )
@@ -22,51 +23,52 @@ const (
 	rotatingShare = 10
 )
 
-var seeder = store.Actor{Name: "cli:bench", Address: "127.0.0.1"}
-
-func (s *session) operations(redisURL, secretKey string) *ops.Service {
-	db, err := store.Open(store.Config{URL: redisURL})
-	s.check(err)
-	s.Cleanup(func() { _ = db.Close() })
-	keys, err := secrets.ParseKeyring(secretKey)
-	s.check(err)
-	return &ops.Service{Store: db, Profile: profile.Default(), Keys: keys, Policy: egress.Policy{AllowHTTP: true}}
+func seeder(workspace string) caller.Caller {
+	return caller.Caller{Kind: caller.Operator, Workspace: workspace, Name: "cli:bench", Address: "127.0.0.1"}
 }
 
-// seedTokens stores tokens with their audit entries, and returns those that rotate.
-func seedTokens(s *session, svc *ops.Service, count int) (rotating []string) {
-	ctx, now := context.Background(), time.Now()
-	scope, err := svc.In(field.DefaultWorkspace, seeder)
+func (s *session) open(redisURL string) *redisdb.DB {
+	db, err := redisdb.Open(redisdb.Config{URL: redisURL})
 	s.check(err)
+	s.Cleanup(func() { _ = db.Close() })
+	return db
+}
+
+func (s *session) webhooks(redisURL, secretKey string) *webhooks.Service {
+	keys, err := secrets.ParseKeyring(secretKey)
+	s.check(err)
+	return webhooks.NewService(webhooks.Config{DB: s.open(redisURL), Profile: profile.Default(), Keys: keys, Policy: egress.Policy{AllowHTTP: true}})
+}
+
+// seedTokens imports tokens, and returns those that rotate.
+func seedTokens(s *session, redisURL string, count int) (rotating []string) {
+	ctx, app, by := context.Background(), profile.Default(), seeder(field.DefaultWorkspace)
+	svc := identity.NewService(s.open(redisURL), app)
 	for n := range count / seedBatch {
 		owner := strconv.Itoa(n)
-		_, err := scope.SetOwner(ctx, ops.OwnerInput{ID: owner, Name: "Owner " + owner, Email: owner + "@example.com", Role: "employee"})
+		_, err := svc.SetOwner(ctx, by, owner, identity.OwnerPatch{Name: new("Owner " + owner), Email: new(owner + "@example.com"), Role: new("employee")})
 		s.check(err)
-		batch := make([]access.Token, seedBatch)
+		batch := make([]identity.TokenImport, seedBatch)
 		for i := range batch {
-			plaintext := access.NewPlaintext(svc.Profile.TokenPrefix)
-			batch[i] = access.Token{
-				ID: ids.New(access.TokenIDPrefix), Hash: access.HashToken(plaintext), Workspace: scope.Workspace(), OwnerID: owner,
-				Name: "Inventory sync " + strconv.Itoa(i), Abilities: access.Abilities{"hardware:read", "software:read"},
-				CreatedAt: now, ExpiresAt: now.AddDate(0, 6, 0),
-			}
+			plaintext := access.NewPlaintext(app.TokenPrefix)
+			batch[i].Hash, batch[i].ExpiresAt = access.HashToken(plaintext), time.Now().AddDate(0, 6, 0)
+			batch[i].Settings = access.Settings{Name: "Inventory sync " + strconv.Itoa(i), OwnerID: owner, Abilities: access.Abilities{"hardware:read", "software:read"}}
 			if i%rotatingShare == 0 {
 				rotating = append(rotating, plaintext)
 			}
 		}
-		s.check(svc.Store.AddTokens(ctx, seeder, batch...))
+		_, err = svc.ImportTokens(ctx, by, batch, identity.ImportRun{})
+		s.check(err)
 	}
 	return rotating
 }
 
 // subscribe adds subscriptions to every event, each with a path of its own.
-func subscribe(s *session, svc *ops.Service, workspace, url string, count int) {
-	scope, err := svc.In(workspace, seeder)
-	s.check(err)
+func subscribe(s *session, svc *webhooks.Service, workspace, url string, count int) {
 	for i := range count {
-		_, err := scope.AddSubscription(context.Background(), ops.SubscriptionInput{
+		_, err := svc.AddSubscription(context.Background(), seeder(workspace), webhooks.Patch{
 			Name: new("Receiver"), URL: new(url + "/" + workspace + "/" + strconv.Itoa(i)), Events: &[]string{profile.Everything},
-		})
+		}, nil)
 		s.check(err)
 	}
 }

@@ -8,8 +8,9 @@ import (
 
 	"github.com/caddyserver/caddy/v2"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/guard"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 // backends outlive a configuration. Caddy starts the new one before it stops
@@ -27,7 +28,8 @@ type backendSettings struct {
 // backend is a store with the guard that reads it.
 type backend struct {
 	settings backendSettings
-	store    *store.Store
+	db       *redisdb.DB
+	store    *identity.GatewayStore
 	guard    *guard.Guard
 	shadow   *guard.Shadow
 	streams  *guard.Streams
@@ -45,18 +47,19 @@ func acquireBackend(settings backendSettings) (*backend, error) {
 }
 
 func openBackend(settings backendSettings) (*backend, error) {
-	s, err := store.Open(store.Config{URL: settings.url, Prefix: settings.prefix})
+	db, err := redisdb.Open(redisdb.Config{URL: settings.url, Prefix: settings.prefix})
 	if err != nil {
 		return nil, err
 	}
+	s := identity.NewGatewayStore(db)
 	g, err := guard.New(guard.Config{
 		Store: countedStore{s}, CacheSize: settings.cacheSize, ServeStale: settings.serveStale, OnError: logBackgroundError,
 	})
 	if err != nil {
-		return nil, errors.Join(err, s.Close())
+		return nil, errors.Join(err, db.Close())
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	b := &backend{settings: settings, store: s, guard: g, shadow: guard.NewShadow(g, s), streams: guard.NewStreams(g), stop: stop}
+	b := &backend{settings: settings, db: db, store: s, guard: g, shadow: guard.NewShadow(g, s), streams: guard.NewStreams(g), stop: stop}
 	b.workers.Go(func() { b.shadow.Run(ctx, func(err error) { logBackgroundError(countFailure(err)) }) })
 	b.workers.Go(func() { b.streams.Run(ctx) })
 	return b, nil
@@ -77,5 +80,5 @@ func (b *backend) release() error {
 func (b *backend) Destruct() error {
 	b.stop()
 	b.workers.Wait()
-	return errors.Join(b.guard.Close(), b.store.Close())
+	return errors.Join(b.guard.Close(), b.db.Close())
 }

@@ -14,7 +14,6 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 )
 

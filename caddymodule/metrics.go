@@ -9,9 +9,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"gatepost/internal/base/buildinfo"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/guard"
-	"gatepost/internal/store"
 )
 
 // metrics last as long as the process. Caddy gives each configuration a new
@@ -112,12 +112,12 @@ func uptime() time.Duration { return time.Since(processStart) }
 // countedStore counts the calls that fail.
 type countedStore struct{ guard.Store }
 
-func (s countedStore) Lookup(ctx context.Context, hashes []access.Hash) (store.Lookup, error) {
+func (s countedStore) Lookup(ctx context.Context, hashes []access.Hash) (identity.Lookup, error) {
 	found, err := s.Store.Lookup(ctx, hashes)
 	return found, countFailure(err)
 }
 
-func (s countedStore) RecordUses(ctx context.Context, uses []store.Use) error {
+func (s countedStore) RecordUses(ctx context.Context, uses []identity.Use) error {
 	return countFailure(s.Store.RecordUses(ctx, uses))
 }
 

@@ -7,8 +7,8 @@ import (
 	"log/slog"
 	"time"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
 )
 
 const (
@@ -22,10 +22,10 @@ const (
 // publisher keeps a handler's route map in Redis, for `gatepost token explain`
 // and `gatepost doctor`. No request depends on it.
 type publisher struct {
-	store  *store.Store
+	store  *identity.GatewayStore
 	log    *slog.Logger
 	name   string
-	routes store.RouteMap
+	routes identity.RouteMap
 	cancel context.CancelFunc
 	done   chan struct{}
 }
@@ -56,15 +56,15 @@ func (p *publisher) run(ctx context.Context) {
 		if err != nil && !failing {
 			p.log.Info("the route map is not published, so gatepost token explain cannot see it", "error", err.Error())
 		}
-		failing, published, wait = err != nil, published || err == nil, store.RouteMapRefresh
-		if failing && !errors.Is(err, store.ErrRouteMapSize) {
+		failing, published, wait = err != nil, published || err == nil, identity.RouteMapRefresh
+		if failing && !errors.Is(err, identity.ErrRouteMapSize) {
 			wait = publishRetry
 		}
 	}
 }
 
 // call is not cut short by stop, or a write could land after its withdrawal.
-func (p *publisher) call(write func(context.Context, string, *store.RouteMap) error) error {
+func (p *publisher) call(write func(context.Context, string, *identity.RouteMap) error) error {
 	ctx, cancel := context.WithTimeout(context.Background(), publishTimeout)
 	defer cancel()
 	return write(ctx, p.name, &p.routes)

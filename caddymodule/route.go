@@ -4,8 +4,8 @@ import (
 	"cmp"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/store"
 )
 
 // Route says which ability some requests need.
@@ -40,8 +40,8 @@ type TokenSource struct {
 
 // routeMap gathers the options that decide requests. source names the rule at an
 // index in errors.
-func (h *Handler) routeMap(source func(int) string) *store.RouteMap {
-	m := &store.RouteMap{
+func (h *Handler) routeMap(source func(int) string) *identity.RouteMap {
+	m := &identity.RouteMap{
 		Workspace: cmp.Or(h.Workspace, field.DefaultWorkspace), Mode: h.Mode, AllowPreflight: h.AllowPreflight,
 		AllowEncodedSlashes: h.AllowEncodedSlashes, FormatSuffixes: h.FormatSuffixes, AppHeaders: h.appHeaderNames(),
 	}

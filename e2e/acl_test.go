@@ -15,7 +15,7 @@ import (
 
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
-	"gatepost/internal/view"
+	"gatepost/internal/webhooks"
 )
 
 // lockedRedis runs on the shipped redis.conf, with the users that
@@ -96,7 +96,7 @@ func TestMainJobUnderTheShippedACLUsers(t *testing.T) {
 	token, receiver := cli.Mint(ownerID, "*"), stack.NewReceiver(t)
 
 	wantIdentity(t, wantForwarded(t, gateway.Get(hardwarePath, token.Plaintext)), token, "*")
-	hook := post[view.SavedSubscription](t, "http://"+gateway.Addr+webhooksPath, token.Plaintext,
+	hook := post[webhooks.SavedSubscriptionJSON](t, "http://"+gateway.Addr+webhooksPath, token.Plaintext,
 		`{"name":"Desk","url":"`+receiver.URL+`","events":["*"]}`, http.StatusCreated)
 	for _, data := range []string{"not JSON", "{}"} {
 		runProgram(t, "", "redis-cli", "-u", r.url("app"), "XADD", eventStream, "*", "event", "hardware.updated", "data", data)

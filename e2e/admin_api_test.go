@@ -7,8 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/testenv/stack"
-	"gatepost/internal/view"
+	"gatepost/internal/webhooks"
 )
 
 const webhooksPath = "/api/v1/webhooks"
@@ -42,16 +43,16 @@ func TestAdminAPIBehindTheGateway(t *testing.T) {
 	w.Relay()
 	receiver, root := stack.NewReceiver(t), w.Mint(ownerID, "*").Plaintext
 
-	minted := post[view.MintedToken](t, admin.URL+"/api/v1/tokens", root,
+	minted := post[identity.MintedTokenJSON](t, admin.URL+"/api/v1/tokens", root,
 		`{"name":"Client","owner_id":7,"abilities":["webhooks:write","events:write","hardware:read"],"allowlist":["127.0.0.1"]}`, http.StatusCreated)
 	token, hooks := minted.Plaintext, "http://"+gateway.Addr+webhooksPath
-	sub := post[view.SavedSubscription](t, hooks, token, `{"name":"Desk","url":"`+receiver.URL+`","events":["*"]}`, http.StatusCreated)
-	if ping := post[view.Ping](t, hooks+"/"+sub.ID+"/test", token, "", http.StatusOK); !ping.Delivered {
+	sub := post[webhooks.SavedSubscriptionJSON](t, hooks, token, `{"name":"Desk","url":"`+receiver.URL+`","events":["*"]}`, http.StatusCreated)
+	if ping := post[webhooks.PingJSON](t, hooks+"/"+sub.ID+"/test", token, "", http.StatusOK); !ping.Delivered {
 		t.Errorf("the test was not delivered: %+v", ping)
 	}
 
 	const data = "{ \"z\": 12345678901234567890123,\n\t\"a\": \"<&>\" }"
-	post[view.Published](t, admin.URL+"/api/v1/events", token, `{"event":"hardware.updated","data":`+data+`}`, http.StatusAccepted)
+	post[webhooks.PublishedJSON](t, admin.URL+"/api/v1/events", token, `{"event":"hardware.updated","data":`+data+`}`, http.StatusAccepted)
 	if got := receiver.Await(2)[1]; !strings.HasSuffix(got.Body, `"data":`+data+`}`) || !got.SignedWith(sub.Secret) {
 		t.Errorf("want the data untouched and signed, got %+v", got)
 	}

@@ -15,9 +15,9 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
-	"gatepost/internal/view"
 )
 
 // sanctumApp checks tokens of its own, as an app with Laravel Sanctum does.
@@ -147,12 +147,12 @@ func TestCutOverFailsNoClientRequest(t *testing.T) {
 	clients.start(hardwarePath, app.issue("87", "*"))
 
 	// 3. Report, and mend what it shows.
-	var report view.ShadowReport
+	var report identity.ShadowReport
 	shows := func(cause string) bool {
-		return slices.ContainsFunc(report.Rows, func(r view.ShadowRow) bool { return r.Cause == cause })
+		return slices.ContainsFunc(report.Rows, func(r identity.ShadowRow) bool { return r.Cause == cause })
 	}
 	gateway.Await("both faults in the report", func() bool {
-		report = stack.JSON[view.ShadowReport](s, "routes", "report")
+		report = stack.JSON[identity.ShadowReport](s, "routes", "report")
 		return shows("unknown_token") && shows("missing_ability")
 	})
 	if out := s.Run("token", "import", app.export(t)); !strings.Contains(out, "1 added, 2 already there") {
@@ -166,8 +166,8 @@ func TestCutOverFailsNoClientRequest(t *testing.T) {
 		clients.awaitAll()
 		gateway.Get(marker, "")
 		gateway.Await("the marker in the report", func() bool {
-			report = stack.JSON[view.ShadowReport](s, "routes", "report")
-			return slices.ContainsFunc(report.Rows, func(r view.ShadowRow) bool { return r.Path == marker })
+			report = stack.JSON[identity.ShadowReport](s, "routes", "report")
+			return slices.ContainsFunc(report.Rows, func(r identity.ShadowRow) bool { return r.Path == marker })
 		})
 		return report.Refused - 1
 	}

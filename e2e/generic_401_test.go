@@ -10,7 +10,7 @@ import (
 
 	"gatepost/internal/base/ids"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 )
 
@@ -77,7 +77,7 @@ func invalidTokens(w *world) map[string]string {
 // mintExpired writes to the store, because no command mints into the past.
 func mintExpired(w *world) string {
 	w.t.Helper()
-	db, err := store.Open(store.Config{URL: w.redis.URL()})
+	db, err := redisdb.Open(redisdb.Config{URL: w.redis.URL()})
 	if err != nil {
 		w.t.Fatal(err)
 	}

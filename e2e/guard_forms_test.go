@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
-	"gatepost/internal/view"
 )
 
 const formRoutes = `routes {
@@ -42,7 +42,7 @@ func TestTokensComeInTheFormsThatAreEnabled(t *testing.T) {
 		}
 		wantForwarded(t, shadow.Do(req))
 		testenv.Eventually(t, "the shadow report to name token_from "+setting, func() bool {
-			return slices.ContainsFunc(stack.JSON[view.ShadowReport](w.Stack, "routes", "report").Rows, func(r view.ShadowRow) bool {
+			return slices.ContainsFunc(stack.JSON[identity.ShadowReport](w.Stack, "routes", "report").Rows, func(r identity.ShadowRow) bool {
 				return r.MissingSetting == "token_from "+setting
 			})
 		})

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
-	"gatepost/internal/view"
 )
 
 const overrideRoutes = `routes {
@@ -89,7 +89,7 @@ func TestShadowModeReportsAnOverrideAndForwardsIt(t *testing.T) {
 			t.Errorf("the body did not arrive whole:\n%s", res.Raw)
 		}
 		testenv.Eventually(t, "a row for "+cause, func() bool {
-			return slices.ContainsFunc(stack.JSON[view.ShadowReport](w.Stack, "routes", "report").Rows, func(r view.ShadowRow) bool {
+			return slices.ContainsFunc(stack.JSON[identity.ShadowReport](w.Stack, "routes", "report").Rows, func(r identity.ShadowRow) bool {
 				return r.Method == "DELETE" && r.Path == "/sessions" && r.Cause == cause
 			})
 		})

@@ -9,9 +9,10 @@ import (
 
 	"gatepost/internal/base/field"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
+	"gatepost/internal/webhooks"
 )
 
 // wantLimitNamed checks that a command failed and said what the limit is.
@@ -83,14 +84,14 @@ func TestSubscriptionLimit(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	receiver, first := w.subscribe("*")
-	s, err := store.Open(store.Config{URL: w.redis.URL()})
+	s, err := redisdb.Open(redisdb.Config{URL: w.redis.URL()})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer func() { _ = s.Close() }()
 	info, err := s.Subscription(t.Context(), field.DefaultWorkspace, first.ID)
 	sub := info.Subscription
-	for i := 1; i < store.MaxSubscriptions && err == nil; i++ {
+	for i := 1; i < webhooks.MaxSubscriptions && err == nil; i++ {
 		sub.ID = fmt.Sprintf("%s%d", first.ID, i)
 		err = s.AddSubscription(t.Context(), store.Actor{}, sub)
 	}

@@ -10,9 +10,9 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
-	"gatepost/internal/view"
 )
 
 // pastLease is longer than a gateway trusts its cache without word from Redis.
@@ -115,7 +115,7 @@ func (s *trio) wantOutage() {
 func (s *trio) wantRecovery() {
 	s.t.Helper()
 	s.awaitReady()
-	minted := mintOverAPI[view.MintedToken](s, http.StatusCreated)
+	minted := mintOverAPI[identity.MintedTokenJSON](s, http.StatusCreated)
 	wantForwarded(s.t, s.gateway.Get(hardwarePath, minted.Plaintext))
 	s.Run("token", "revoke", minted.ID)
 	wantInvalidToken(s.t, s.gateway.Get(hardwarePath, minted.Plaintext))

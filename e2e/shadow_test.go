@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
-	"gatepost/internal/view"
 )
 
 func TestShadowModeForwardsAndReportsThroughAnOutage(t *testing.T) {
@@ -45,12 +45,12 @@ func TestShadowModeForwardsAndReportsThroughAnOutage(t *testing.T) {
 	for i := range 5 {
 		send(fmt.Sprint("stranger", i), "GET", hardwarePath, "the-apps-own")
 	}
-	awaitRows := func(want ...string) (report view.ShadowReport) {
+	awaitRows := func(want ...string) (report identity.ShadowReport) {
 		t.Helper()
 		testenv.Eventually(t, fmt.Sprint("the rows ", want), func() bool {
-			report = stack.JSON[view.ShadowReport](w.Stack, "routes", "report")
+			report = stack.JSON[identity.ShadowReport](w.Stack, "routes", "report")
 			return !slices.ContainsFunc(want, func(row string) bool {
-				return !slices.ContainsFunc(report.Rows, func(r view.ShadowRow) bool {
+				return !slices.ContainsFunc(report.Rows, func(r identity.ShadowRow) bool {
 					return fmt.Sprint(r.Requests, " ", r.Method, " ", r.Path, " ", r.Cause, " ", r.UnknownWorkspace) == row
 				})
 			})

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
-	"gatepost/internal/view"
 )
 
 func TestTwoGatewaysShareARateLimit(t *testing.T) {
@@ -56,25 +56,25 @@ func TestSuspendRotateAndUsage(t *testing.T) {
 	wantInvalidToken(t, get(old.Plaintext))
 	w.Run("token", "resume", old.ID)
 	wantForwarded(t, get(old.Plaintext))
-	var usage view.TokenUsage
+	var usage identity.TokenUsageJSON
 	testenv.Eventually(t, "the usage to be written", func() bool {
-		usage = stack.JSON[view.TokenUsage](w.Stack, "token", "show", old.ID)
+		usage = stack.JSON[identity.TokenUsageJSON](w.Stack, "token", "show", old.ID)
 		return usage.Requests == 2 && len(usage.Refusals) == 1
 	})
 	if usage.Refusals[0].Cause != "suspended_token" || !slices.Equal(usage.UnusedAbilities, []string{"scim"}) {
 		t.Errorf("usage: %+v", usage)
 	}
 
-	second := stack.JSON[view.RotatedToken](w.Stack, "token", "rotate", old.ID, "--overlap", "24h")
+	second := stack.JSON[identity.RotatedTokenJSON](w.Stack, "token", "rotate", old.ID, "--overlap", "24h")
 	wantForwarded(t, get(old.Plaintext))
 	wantForwarded(t, get(second.Plaintext))
 	if !slices.Equal(second.Abilities, usage.Abilities) || !slices.Equal(second.Allowlist, usage.Allowlist) || *second.RateLimit != "1000/m" ||
 		*second.LapseAfter != 30 || time.Until(second.PreviousEndsAt).Round(time.Hour) != 24*time.Hour || w.Try("token", "rotate", old.ID).Code == 0 {
 		t.Errorf("successor: %+v", second)
 	}
-	third := stack.JSON[view.RotatedToken](w.Stack, "token", "rotate", second.ID, "--overlap", "1s")
+	third := stack.JSON[identity.RotatedTokenJSON](w.Stack, "token", "rotate", second.ID, "--overlap", "1s")
 	testenv.Eventually(t, "the overlap to end", func() bool { return get(second.Plaintext).Status == http.StatusUnauthorized })
-	fourth := stack.JSON[view.RotatedToken](w.Stack, "token", "rotate", third.ID, "--overlap", "0")
+	fourth := stack.JSON[identity.RotatedTokenJSON](w.Stack, "token", "rotate", third.ID, "--overlap", "0")
 	wantInvalidToken(t, get(third.Plaintext))
 	wantForwarded(t, get(fourth.Plaintext))
 }

@@ -10,14 +10,15 @@ import (
 	"sync/atomic"
 	"time"
 
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 	"gatepost/internal/webhooks/secrets"
 )
 
 // target is a subscription, ready to be sent to.
 type target struct {
-	message.Subscription
+	webhooks.Subscription
 	url *url.URL
 	// previous is nil unless the secret has been rotated with an overlap.
 	signer, previous *message.Signer
@@ -39,9 +40,9 @@ type snapshot struct {
 // catalog holds the latest snapshot. It is not refreshed on a timer: the store
 // refuses work that is based on an old version, and the refused job reloads.
 type catalog struct {
-	store *store.Store
-	keys  *secrets.Keyring
-	log   *slog.Logger
+	db   *redisdb.DB
+	keys *secrets.Keyring
+	log  *slog.Logger
 
 	loading sync.Mutex
 	current atomic.Pointer[snapshot]
@@ -67,11 +68,11 @@ func (c *catalog) replace(ctx context.Context, stale *snapshot) error {
 	if c.current.Load() != stale {
 		return nil
 	}
-	all, err := c.store.AllSubscriptions(ctx)
+	all, err := webhooks.ReadAll(ctx, c.db)
 	if err != nil {
 		return err
 	}
-	if _, err := c.store.SecretKeyID(ctx, c.keys); err != nil {
+	if _, err := webhooks.SecretKeyID(ctx, c.db, c.keys); err != nil {
 		return err
 	}
 	for _, id := range all.Damaged {
@@ -87,7 +88,7 @@ func (c *catalog) replace(ctx context.Context, stale *snapshot) error {
 	return nil
 }
 
-func (c *catalog) prepare(sub message.Subscription, stale *snapshot) *target {
+func (c *catalog) prepare(sub webhooks.Subscription, stale *snapshot) *target {
 	t := &target{Subscription: sub, failed: new(atomic.Bool)}
 	if stale != nil && stale.byID[sub.ID] != nil {
 		t.failed = stale.byID[sub.ID].failed

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"gatepost/internal/base/field"
-	"gatepost/internal/store"
 	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/queue"
 )
 
 // What the limits in Config are when they are zero.
@@ -59,8 +59,8 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-func (c *Config) limits() store.Limits {
-	return store.Limits{
+func (c *Config) limits() queue.Limits {
+	return queue.Limits{
 		Backlog:      cmp.Or(c.MaxBacklog, DefaultMaxBacklog),
 		BacklogBytes: cmp.Or(c.MaxBacklogBytes, DefaultMaxBacklogBytes),
 		LogSize:      cmp.Or(c.LogSize, DefaultLogSize),

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"gatepost/internal/store"
+	"gatepost/internal/webhooks/queue"
 )
 
 const (
@@ -29,14 +29,14 @@ const (
 // One goroutine owns its state.
 type dispatcher struct {
 	name    string
-	store   *store.Store
+	queues  *queue.Queues
 	catalog *catalog
 	sender  *sender
 	logSize int64
 	log     *slog.Logger
 
 	woken    chan struct{}
-	results  chan store.Settlement
+	results  chan queue.Settlement
 	attempts *workers
 	contact  atomic.Pointer[contact]
 
@@ -44,13 +44,13 @@ type dispatcher struct {
 	held        map[string]int
 	heldBytes   int
 	lastClaimed int
-	finished    []store.Settlement
+	finished    []queue.Settlement
 }
 
-func newDispatcher(name string, st *store.Store, c *catalog, s *sender, logSize int64, log *slog.Logger) *dispatcher {
+func newDispatcher(name string, queues *queue.Queues, c *catalog, s *sender, logSize int64, log *slog.Logger) *dispatcher {
 	return &dispatcher{
-		name: name, store: st, catalog: c, sender: s, logSize: logSize, log: log,
-		woken: make(chan struct{}, 1), results: make(chan store.Settlement, maxInFlight), held: map[string]int{},
+		name: name, queues: queues, catalog: c, sender: s, logSize: logSize, log: log,
+		woken: make(chan struct{}, 1), results: make(chan queue.Settlement, maxInFlight), held: map[string]int{},
 		attempts: newWorkers(),
 	}
 }
@@ -69,7 +69,7 @@ type contact struct{ first, last time.Time }
 // inContactFor is zero if the last exchange failed or was long ago, as it is
 // when the process was frozen.
 func (d *dispatcher) inContactFor() time.Duration {
-	if c := d.contact.Load(); c != nil && time.Since(c.last) < store.DeadAfter/3 {
+	if c := d.contact.Load(); c != nil && time.Since(c.last) < queue.DeadAfter/3 {
 		return max(time.Since(c.first), 1)
 	}
 	return 0
@@ -111,7 +111,7 @@ func (d *dispatcher) drain(ctx context.Context) error {
 			d.wait(ctx, pollEvery)
 		}
 	}
-	if err := d.store.Leave(ctx, d.name); err != nil {
+	if err := d.queues.Leave(ctx, d.name); err != nil {
 		d.log.Warn("could not sign off; other relays will see the silence", "error", err)
 	}
 	return nil
@@ -143,7 +143,7 @@ func (d *dispatcher) gather() {
 	}
 	timer := time.NewTimer(patience)
 	defer timer.Stop()
-	for len(d.finished) < min(len(d.held)/2, store.MaxExchange) {
+	for len(d.finished) < min(len(d.held)/2, queue.MaxClaims) {
 		select {
 		case result := <-d.results:
 			d.finished = append(d.finished, result)
@@ -157,7 +157,7 @@ func (d *dispatcher) gather() {
 func (d *dispatcher) pass(ctx context.Context, claim bool) (time.Duration, error) {
 	snapshot := d.catalog.current.Load()
 	request := d.prepare(snapshot.version, claim)
-	reply, err := d.store.Exchange(ctx, request)
+	reply, err := d.queues.SettleAndClaim(ctx, request)
 	if err != nil {
 		d.contact.Store(nil)
 		return 0, err
@@ -179,7 +179,7 @@ func (d *dispatcher) pass(ctx context.Context, claim bool) (time.Duration, error
 	return min(reply.ReadyIn, pollEvery), nil
 }
 
-func (d *dispatcher) prepare(version string, claim bool) store.Exchange {
+func (d *dispatcher) prepare(version string, claim bool) queue.ClaimRequest {
 	for len(d.results) > 0 {
 		d.finished = append(d.finished, <-d.results)
 	}
@@ -187,9 +187,9 @@ func (d *dispatcher) prepare(version string, claim bool) store.Exchange {
 	case <-d.woken: // this exchange answers it
 	default:
 	}
-	x := store.Exchange{
+	x := queue.ClaimRequest{
 		Relay: d.name, Version: version, LogSize: d.logSize,
-		Settle: d.finished[:min(len(d.finished), store.MaxExchange)],
+		Settle: d.finished[:min(len(d.finished), queue.MaxClaims)],
 	}
 	if claim {
 		inFlight, bytes := len(d.held), d.heldBytes
@@ -198,7 +198,7 @@ func (d *dispatcher) prepare(version string, claim bool) store.Exchange {
 				inFlight, bytes = inFlight-1, bytes-size
 			}
 		}
-		x.Slots = min(maxInFlight-inFlight, store.MaxExchange)
+		x.Slots = min(maxInFlight-inFlight, queue.MaxClaims)
 		x.Bytes = min(maxInFlightBytes-bytes, maxBatchBytes)
 		x.Crowded = inFlight > maxInFlight/2 || bytes > maxInFlightBytes/2
 	}
@@ -217,11 +217,11 @@ func (d *dispatcher) forget(n int, s *snapshot) {
 	d.finished = slices.Delete(d.finished, 0, n)
 }
 
-func (d *dispatcher) start(ctx context.Context, t *target, c store.Claim) {
+func (d *dispatcher) start(ctx context.Context, t *target, c queue.Claim) {
 	d.held[c.Name] = len(c.Delivery.Body)
 	d.heldBytes += len(c.Delivery.Body)
 	if t == nil || t.broken != nil {
-		d.finished = append(d.finished, store.Unsent(c.Name))
+		d.finished = append(d.finished, queue.Unsent(c.Name))
 		return
 	}
 	d.attempts.run(func() { d.results <- d.sender.send(ctx, t, c) })
@@ -229,11 +229,11 @@ func (d *dispatcher) start(ctx context.Context, t *target, c store.Claim) {
 
 // releaseUnseen puts back claims from an exchange whose reply was lost.
 func (d *dispatcher) releaseUnseen(ctx context.Context) error {
-	names, err := d.store.Claims(ctx, d.name)
+	names, err := d.queues.Claims(ctx, d.name)
 	for _, name := range names {
 		if _, seen := d.held[name]; !seen {
 			d.held[name] = 0
-			d.finished = append(d.finished, store.Unsent(name))
+			d.finished = append(d.finished, queue.Unsent(name))
 		}
 	}
 	return err

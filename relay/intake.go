@@ -6,7 +6,7 @@ import (
 	"log/slog"
 	"time"
 
-	"gatepost/internal/store"
+	"gatepost/internal/webhooks/queue"
 )
 
 const (
@@ -15,7 +15,7 @@ const (
 	// A read grows while entries are small, and starts small again after any
 	// pause because the next may be large.
 	minRead, maxRead = 16, 256
-	// One hand-over is kept to a few milliseconds of Redis's time, which the
+	// One call of Enqueue is kept to a few milliseconds of Redis's time, which the
 	// gateways share.
 	maxBatchBytes, maxBatchDeliveries = 4 << 20, 1000
 	// standBy is the pause of a relay that another beat to the entries. It lets
@@ -25,9 +25,9 @@ const (
 
 // intake moves events from the stream to the subscriptions' queues.
 type intake struct {
-	store   *store.Store
+	queues  *queue.Queues
 	catalog *catalog
-	limits  store.Limits
+	limits  queue.Limits
 	metrics *metrics
 	log     *slog.Logger
 	// queued is called when there may be new deliveries.
@@ -41,10 +41,10 @@ type intake struct {
 
 func (in *intake) run(ctx context.Context) error { return repeat(ctx, in.log, "intake", in.pass) }
 
-// pass reads the head of the stream once and hands it over. Entries leave the
-// stream only by being handed over, so a pass may stop anywhere.
+// pass reads the head of the stream once and queues it. Entries leave the
+// stream only by being queued, so a pass may stop anywhere.
 func (in *intake) pass(ctx context.Context) (time.Duration, error) {
-	entries, err := in.store.ReadEvents(ctx, max(in.readSize, minRead), readWait)
+	entries, err := in.queues.ReadEvents(ctx, max(in.readSize, minRead), readWait)
 	if err != nil {
 		return 0, err
 	}
@@ -58,8 +58,8 @@ func (in *intake) pass(ctx context.Context) (time.Duration, error) {
 		if err != nil {
 			return 0, err
 		}
-		result, err := in.store.HandOver(ctx, in.router.snapshot.version, in.limits, batch)
-		if errors.Is(err, store.ErrStale) {
+		result, err := in.queues.Enqueue(ctx, in.router.snapshot.version, in.limits, batch)
+		if errors.Is(err, queue.ErrStale) {
 			return 0, in.catalog.replace(ctx, in.router.snapshot)
 		}
 		if err != nil {
@@ -75,9 +75,9 @@ func (in *intake) pass(ctx context.Context) (time.Duration, error) {
 	return 0, nil
 }
 
-// nextBatch routes as many entries as fit in one hand-over, and at least one.
-func (in *intake) nextBatch(entries []store.Entry) []store.Routed {
-	batch := make([]store.Routed, 0, len(entries))
+// nextBatch routes as many entries as fit in one call of Enqueue, and at least one.
+func (in *intake) nextBatch(entries []queue.Entry) []queue.Routed {
+	batch := make([]queue.Routed, 0, len(entries))
 	var bytes, deliveries int
 	for _, entry := range entries {
 		routed := in.router.route(entry)
@@ -91,7 +91,7 @@ func (in *intake) nextBatch(entries []store.Entry) []store.Routed {
 	return batch
 }
 
-func (in *intake) record(ctx context.Context, result store.HandedOver, passedOver map[string]leaver) {
+func (in *intake) record(ctx context.Context, result queue.Enqueued, passedOver map[string]leaver) {
 	var setAside int
 	for i := range result.Taken {
 		r := &result.Taken[i]
@@ -106,7 +106,7 @@ func (in *intake) record(ctx context.Context, result store.HandedOver, passedOve
 	in.metrics.tookIn(result, setAside)
 }
 
-func nextReadSize(last []store.Entry) int {
+func nextReadSize(last []queue.Entry) int {
 	bytes := 1
 	for i := range last {
 		bytes += len(last[i].Fields.Data)

@@ -6,7 +6,7 @@ import (
 	"log/slog"
 	"time"
 
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/webhooks/secrets"
 )
 
@@ -36,7 +36,7 @@ func repeat(ctx context.Context, log *slog.Logger, job string, pass func(context
 
 // fatal reports whether only an operator can mend the error.
 func fatal(err error) bool {
-	return errors.Is(err, secrets.ErrWrongKey) || errors.Is(err, store.ErrFormat)
+	return errors.Is(err, secrets.ErrWrongKey) || errors.Is(err, redisdb.ErrFormat)
 }
 
 // sleep reports whether the time passed before ctx ended.

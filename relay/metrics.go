@@ -6,9 +6,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"gatepost/internal/store"
-	"gatepost/internal/storemetrics"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/redisdb/gauges"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 // metrics counts what this relay does.
@@ -26,9 +27,8 @@ type metrics struct {
 	latency     prometheus.Histogram
 }
 
-func newMetrics(st *store.Store) *metrics {
-	registry := storemetrics.NewRegistry("relay", st,
-		storemetrics.Stream, storemetrics.Relays, storemetrics.Memory, storemetrics.Queues, storemetrics.SetAside)
+func newMetrics(db *redisdb.DB, q *queue.Queues) *metrics {
+	registry := gauges.NewRegistry("relay", db, q.StreamMetrics, q.RelayMetrics, q.QueueMetrics, q.SetAsideMetrics)
 	with := promauto.With(registry)
 	m := &metrics{
 		registry: registry,
@@ -76,7 +76,7 @@ func newMetrics(st *store.Store) *metrics {
 }
 
 func (m *metrics) handler() http.Handler {
-	return storemetrics.Handler(m.registry)
+	return gauges.Handler(m.registry)
 }
 
 // watch adds what the relay knows from its subscriptions.
@@ -95,7 +95,7 @@ func (m *metrics) watch(c *catalog) {
 	})
 }
 
-func (m *metrics) tookIn(result store.HandedOver, setAside int) {
+func (m *metrics) tookIn(result queue.Enqueued, setAside int) {
 	m.events.Add(float64(len(result.Taken)))
 	m.setAside.Add(float64(setAside))
 	m.repeats.Add(float64(result.Repeats))

@@ -8,11 +8,14 @@ import (
 	"regexp"
 	"slices"
 
+	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 const offboardEvent = "user.offboarded"
@@ -43,7 +46,9 @@ type leaver struct {
 
 // offboarder deactivates the owners that events name. A nil one does nothing.
 type offboarder struct {
-	ops     *ops.Service
+	db      *redisdb.DB
+	queues  *queue.Queues
+	owners  *identity.Service
 	relay   string
 	metrics *metrics
 	log     *slog.Logger
@@ -54,7 +59,7 @@ func (o *offboarder) check(ctx context.Context) error {
 	if o == nil {
 		return nil
 	}
-	if err := o.ops.Store.CheckOwnersReadable(ctx); err != nil {
+	if err := identity.CheckOwnersReadable(ctx, o.db); err != nil {
 		return field.Errorf("offboard", "%v; connect as gatepost-relay-offboard", err)
 	}
 	return nil
@@ -63,7 +68,7 @@ func (o *offboarder) check(ctx context.Context) error {
 // act deactivates a batch's leavers. It is safe to repeat, and the batch must
 // stay in the stream if it fails. It returns by entry those that it passed over,
 // which every relay sees alike and only the one that takes the entry reports.
-func (o *offboarder) act(ctx context.Context, batch []store.Routed) (map[string]leaver, error) {
+func (o *offboarder) act(ctx context.Context, batch []queue.Routed) (map[string]leaver, error) {
 	if o == nil {
 		return nil, nil
 	}
@@ -78,18 +83,18 @@ func (o *offboarder) act(ctx context.Context, batch []store.Routed) (map[string]
 			continue // it is set aside with this reason
 		}
 		// A repeat must not shut out an owner who has come back since the first.
-		repeat, err := o.ops.Store.IsRepeat(ctx, entry)
+		repeat, err := o.queues.IsRepeat(ctx, entry)
 		if err != nil {
 			return nil, err
 		}
-		if repeat || slices.ContainsFunc(batch[:i], func(r store.Routed) bool {
+		if repeat || slices.ContainsFunc(batch[:i], func(r queue.Routed) bool {
 			return r.Reason == "" && entry.Fields.ID != "" && r.Entry.OnceName() == entry.OnceName()
 		}) {
 			continue
 		}
 		l := o.deactivate(ctx, entry, event)
 		switch {
-		case errors.Is(l.cause, store.ErrUnavailable), errors.Is(l.cause, store.ErrConflict), fatal(l.cause):
+		case errors.Is(l.cause, redisdb.ErrUnavailable), errors.Is(l.cause, fault.ErrConflict), fatal(l.cause):
 			return nil, l.cause
 		case l.outcome == leaverDeactivated:
 			o.report(ctx, l)
@@ -100,16 +105,14 @@ func (o *offboarder) act(ctx context.Context, batch []store.Routed) (map[string]
 	return passedOver, nil
 }
 
-func (o *offboarder) deactivate(ctx context.Context, entry *store.Entry, event message.Event) leaver {
+func (o *offboarder) deactivate(ctx context.Context, entry *queue.Entry, event message.Event) leaver {
 	l := leaver{entry: entry.ID, workspace: event.Workspace, outcome: leaverBadID}
 	if l.ownerID, l.cause = userID(event.Data); l.cause != nil {
 		return l
 	}
-	scope, err := o.ops.In(event.Workspace, store.Actor{Name: "relay:" + o.relay + " entry:" + entry.ID, Address: "events"})
-	if err == nil {
-		_, err = scope.OffboardOwner(ctx, l.ownerID, entry.PublishedAt)
-	}
-	l.outcome, l.cause = leaverOutcomeOf(err), err
+	by := caller.Caller{Kind: caller.Relay, Workspace: event.Workspace, Name: "relay:" + o.relay + " entry:" + entry.ID, Address: "events"}
+	_, l.cause = o.owners.OffboardOwner(ctx, by, l.ownerID, entry.PublishedAt)
+	l.outcome = leaverOutcomeOf(l.cause)
 	return l
 }
 
@@ -117,11 +120,11 @@ func leaverOutcomeOf(err error) leaverOutcome {
 	switch {
 	case err == nil:
 		return leaverDeactivated
-	case errors.Is(err, store.ErrAlreadyInactive):
+	case errors.Is(err, identity.ErrAlreadyInactive):
 		return leaverInactive
-	case errors.Is(err, store.ErrReactivated):
+	case errors.Is(err, identity.ErrReactivated):
 		return leaverReactivated
-	case errors.Is(err, store.ErrNotFound):
+	case errors.Is(err, fault.ErrNotFound):
 		return leaverUnknown
 	default:
 		return leaverFailed

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
+	"gatepost/internal/audit"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks/message"
 )
@@ -83,7 +83,7 @@ func TestOffboardingSparesWhoCameBackLater(t *testing.T) {
 
 func TestRelaysShareABurstOfLeavers(t *testing.T) {
 	// Two relays that waited out a lease for each would outlast the test's patience.
-	n := 2 * int(testenv.Patience/store.Lease)
+	n := 2 * int(testenv.Patience/redisdb.Lease)
 	r := newRig(t, nil)
 	r.cfg.Offboard = true
 	r.subscribe("hardware.updated")
@@ -96,7 +96,7 @@ func TestRelaysShareABurstOfLeavers(t *testing.T) {
 	r.start()
 	r.next()
 	audited := 0
-	for q := (store.AuditQuery{Action: string(store.OwnerDeactivated)}); ; {
+	for q := (audit.Query{Action: string(audit.OwnerDeactivated)}); ; {
 		page := testenv.Must(r.ops.Audit(t.Context(), q))
 		audited += len(page.Items)
 		if q.Cursor = page.Next; q.Cursor == "" {

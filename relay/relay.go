@@ -13,17 +13,19 @@ import (
 	"sync"
 
 	"gatepost/internal/base/ids"
-	"gatepost/internal/ops"
+	"gatepost/internal/identity"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/egress"
+	"gatepost/internal/webhooks/queue"
 	"gatepost/internal/webhooks/secrets"
 )
 
 // Relay is one worker. Make it with New and run it once.
 type Relay struct {
 	log        *slog.Logger
-	store      *store.Store
+	db         *redisdb.DB
 	client     *egress.Client
 	metrics    *metrics
 	catalog    *catalog
@@ -52,27 +54,31 @@ func New(cfg Config) (*Relay, error) {
 	if err != nil {
 		return nil, err
 	}
-	st, err := store.Open(store.Config{URL: cfg.RedisURL, Prefix: cfg.Prefix})
+	db, err := redisdb.Open(redisdb.Config{URL: cfg.RedisURL, Prefix: cfg.Prefix})
 	if err != nil {
 		return nil, err
 	}
+	queues := queue.New(db)
 	log := cmp.Or(cfg.Logger, slog.Default())
 	if outbound.Proxy != nil {
 		log.Info("sending through a proxy, which must refuse names that lead to private addresses", "proxy", outbound.Proxy.String())
 	}
 	r := &Relay{
-		log: log, store: st, metrics: newMetrics(st),
+		log: log, db: db, metrics: newMetrics(db, queues),
 		client:  egress.NewClient(outbound),
-		catalog: &catalog{store: st, keys: keys, log: log},
+		catalog: &catalog{db: db, keys: keys, log: log},
 	}
 	r.metrics.watch(r.catalog)
 	send := newSender(r.client, app, r.metrics, log)
-	r.dispatcher = newDispatcher(newName(), st, r.catalog, send, cfg.limits().LogSize, log)
-	r.intake = &intake{store: st, catalog: r.catalog, limits: cfg.limits(), metrics: r.metrics, log: log, queued: r.dispatcher.wake}
+	r.dispatcher = newDispatcher(newName(), queues, r.catalog, send, cfg.limits().LogSize, log)
+	r.intake = &intake{queues: queues, catalog: r.catalog, limits: cfg.limits(), metrics: r.metrics, log: log, queued: r.dispatcher.wake}
 	if cfg.Offboard {
-		r.intake.offboarder = &offboarder{ops: &ops.Service{Store: st}, relay: r.dispatcher.name, metrics: r.metrics, log: log}
+		r.intake.offboarder = &offboarder{db: db, queues: queues, owners: identity.NewService(db, app), relay: r.dispatcher.name, metrics: r.metrics, log: log}
 	}
-	r.upkeep = &upkeep{store: st, catalog: r.catalog, dispatcher: r.dispatcher, retention: cmp.Or(cfg.LogRetention, DefaultLogRetention), log: log}
+	r.upkeep = &upkeep{
+		queues: queues, webhooks: webhooks.NewService(webhooks.Config{DB: db, Profile: app}), catalog: r.catalog, dispatcher: r.dispatcher,
+		retention: cmp.Or(cfg.LogRetention, DefaultLogRetention), log: log,
+	}
 	return r, nil
 }
 
@@ -81,7 +87,7 @@ func New(cfg Config) (*Relay, error) {
 // if its secret key is not the store's, the store's format is too new, or its
 // Redis user does not allow Config.Offboard.
 func (r *Relay) Run(ctx context.Context) error {
-	defer r.store.Close()
+	defer r.db.Close()
 	defer r.client.Close()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -92,7 +98,7 @@ func (r *Relay) Run(ctx context.Context) error {
 	if err := r.intake.offboarder.check(ctx); err != nil {
 		return err
 	}
-	r.log.Info("relay started", "name", r.dispatcher.name, "redis", r.store.Addr())
+	r.log.Info("relay started", "name", r.dispatcher.name, "redis", r.db.Addr())
 	jobs := []func(context.Context) error{r.intake.run, r.dispatcher.run, r.upkeep.reclaimLoop, r.upkeep.trimLoop, r.upkeep.selfPauseLoop}
 	errs := make([]error, len(jobs))
 	var running sync.WaitGroup

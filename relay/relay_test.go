@@ -7,9 +7,11 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/store"
+	"gatepost/internal/base/listing"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 	"gatepost/internal/webhooks/secrets"
 )
 
@@ -29,7 +31,7 @@ func TestOnlyMatchingEventsAreSignedAndSent(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 	r.awaitTotal(sub.ID, 1)
-	if aside := testenv.Must(r.ops.SetAside(t.Context(), store.Paging{})).Items; len(aside) != 1 || aside[0].Data != "{\xff" || !strings.Contains(aside[0].Reason, "UTF-8") {
+	if aside := testenv.Must(r.ops.SetAside(t.Context(), listing.Paging{})).Items; len(aside) != 1 || aside[0].Data != "{\xff" || !strings.Contains(aside[0].Reason, "UTF-8") {
 		t.Errorf("set aside: %+v", aside)
 	}
 	if metrics := get(relay, "/metrics").Body.String(); !strings.Contains(metrics, `gatepost_relay_deliveries_total{outcome="success"} 1`) {
@@ -75,8 +77,8 @@ func TestClaimWhoseReplyWasLostIsSent(t *testing.T) {
 	sub := r.subscribe("*")
 	ping := testenv.Must(r.ops.SendSample(t.Context(), sub.ID, message.TestPing))
 	relay := testenv.Must(New(r.cfg))
-	lost := store.Exchange{Relay: relay.dispatcher.name, Version: testenv.Must(r.store.AllSubscriptions(t.Context())).Version, Slots: 1, Bytes: 1}
-	if claims := testenv.Must(r.store.Exchange(t.Context(), lost)).Claims; len(claims) != 1 {
+	lost := queue.ClaimRequest{Relay: relay.dispatcher.name, Version: testenv.Must(r.store.AllSubscriptions(t.Context())).Version, Slots: 1, Bytes: 1}
+	if claims := testenv.Must(r.store.SettleAndClaim(t.Context(), lost)).Claims; len(claims) != 1 {
 		t.Fatalf("claimed %v", claims)
 	}
 	r.run(relay)
@@ -90,7 +92,7 @@ func TestDamagedSecretHoldsItsDeliveriesAndNoOthers(t *testing.T) {
 	r := newRig(t, nil)
 	damaged, sound := r.subscribe("*"), r.subscribe("*")
 	setSealed := func(sealed string) {
-		testenv.Must(r.store.EditSubscription(t.Context(), store.Actor{}, "default", damaged.ID, func(s *message.Subscription) error {
+		testenv.Must(r.store.EditSubscription(t.Context(), store.Actor{}, "default", damaged.ID, func(s *webhooks.Subscription) error {
 			s.SealedSecret = sealed
 			return nil
 		}))
@@ -115,6 +117,6 @@ func TestOldAttemptsAreTrimmed(t *testing.T) {
 	r.publish(message.Published{Event: "custom"})
 	r.awaitTotal(sub.ID, 1)
 	testenv.Eventually(t, "the log is empty", func() bool {
-		return len(testenv.Must(r.ops.Attempts(t.Context(), sub.ID, store.AttemptQuery{})).Items) == 0
+		return len(testenv.Must(r.ops.Attempts(t.Context(), sub.ID, queue.AttemptQuery{})).Items) == 0
 	})
 }

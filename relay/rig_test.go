@@ -12,12 +12,13 @@ import (
 
 	"go.uber.org/goleak"
 
-	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/egress"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 	"gatepost/internal/webhooks/secrets"
 )
 
@@ -30,12 +31,12 @@ type received struct {
 
 // rig is a store with a receiver, ready for relays.
 type rig struct {
-	t     testing.TB
-	cfg   Config
-	store *store.Store
-	ops   *ops.Scope
-	url   string
-	got   chan received
+	t      testing.TB
+	cfg    Config
+	queues *queue.Queues
+	ops    *ops.Scope
+	url    string
+	got    chan received
 }
 
 // newRig's receiver answers with answer, or with 200 if that is nil.
@@ -51,15 +52,15 @@ func newRig(t testing.TB, answer http.HandlerFunc) *rig {
 		}
 	}))
 	t.Cleanup(receiver.Close)
-	r.url, r.store = receiver.URL, testenv.Must(store.Open(store.Config{URL: r.cfg.RedisURL}))
+	r.url, r.store = receiver.URL, testenv.Must(redisdb.Open(redisdb.Config{URL: r.cfg.RedisURL}))
 	t.Cleanup(func() { _ = r.store.Close() })
 	svc := ops.Service{Store: r.store, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(r.cfg.SecretKey)), Policy: egress.Policy{AllowHTTP: true}}
 	r.ops = testenv.Must(svc.In("default", store.Actor{Name: "test"}))
 	return r
 }
 
-func (r *rig) subscribe(events ...string) ops.SavedSubscription {
-	return testenv.Must(r.ops.AddSubscription(r.t.Context(), ops.SubscriptionInput{Name: new("receiver"), URL: &r.url, Events: &events}))
+func (r *rig) subscribe(events ...string) webhooks.Saved {
+	return testenv.Must(r.ops.AddSubscription(r.t.Context(), webhooks.Patch{Name: new("receiver"), URL: &r.url, Events: &events}))
 }
 
 // publish skips the checks, as an app's XADD does.
@@ -96,7 +97,7 @@ func (r *rig) next() received {
 	}
 }
 
-func (r *rig) status(id string) message.Status {
+func (r *rig) status(id string) queue.Status {
 	return testenv.Must(r.ops.Subscription(r.t.Context(), id)).Status
 }
 

@@ -4,8 +4,8 @@ import (
 	"strings"
 
 	"gatepost/internal/base/ids"
-	"gatepost/internal/store"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 // maxTopics bounds the router's memory, as publishers choose the names.
@@ -22,18 +22,18 @@ type router struct {
 
 func newRouter(s *snapshot) *router { return &router{snapshot: s, matches: map[topic][]string{}} }
 
-func (r *router) route(entry store.Entry) store.Routed {
+func (r *router) route(entry queue.Entry) queue.Routed {
 	event, err := entry.Fields.Check(entry.PublishedAt)
 	if err != nil {
-		return store.Routed{Entry: entry, Reason: strings.ReplaceAll(err.Error(), "\n", "; ")}
+		return queue.Routed{Entry: entry, Reason: strings.ReplaceAll(err.Error(), "\n", "; ")}
 	}
 	subscribers := r.subscribers(topic{event.Workspace, event.Name})
 	if len(subscribers) == 0 {
-		return store.Routed{Entry: entry}
+		return queue.Routed{Entry: entry}
 	}
-	routed := store.Routed{Entry: entry, Body: event.Envelope(), Targets: make([]store.Target, len(subscribers))}
+	routed := queue.Routed{Entry: entry, Body: event.Envelope(), Targets: make([]queue.Target, len(subscribers))}
 	for i, id := range subscribers {
-		routed.Targets[i] = store.Target{SubscriptionID: id, DeliveryID: ids.New(message.DeliveryIDPrefix)}
+		routed.Targets[i] = queue.Target{SubscriptionID: id, DeliveryID: ids.New(message.DeliveryIDPrefix)}
 	}
 	return routed
 }

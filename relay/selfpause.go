@@ -5,8 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
-	"gatepost/internal/store"
+	"gatepost/internal/caller"
 )
 
 const selfPauseEvery = time.Second
@@ -22,8 +23,8 @@ func (u *upkeep) selfPause(ctx context.Context) (time.Duration, error) {
 		if t.PauseAfter == 0 || !t.failed.Swap(false) {
 			continue
 		}
-		paused, err := u.store.PauseIfGivenUp(ctx, store.Actor{Name: "relay:" + u.dispatcher.name, Address: "relay"}, t.Workspace, t.ID)
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
+		paused, err := u.webhooks.PauseIfGivenUp(ctx, caller.Caller{Kind: caller.Relay, Workspace: t.Workspace, Name: "relay:" + u.dispatcher.name, Address: "relay"}, t.ID)
+		if err != nil && !errors.Is(err, fault.ErrNotFound) {
 			t.failed.Store(true)
 			return 0, err
 		}

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
 	"gatepost/internal/webhooks/egress"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 // A receiver that answers within quickAnswer is given more at once, and one
@@ -39,7 +39,7 @@ func newSender(client *egress.Client, p *profile.Profile, m *metrics, log *slog.
 }
 
 // send makes one attempt at a claimed delivery.
-func (s *sender) send(ctx context.Context, t *target, c store.Claim) store.Settlement {
+func (s *sender) send(ctx context.Context, t *target, c queue.Claim) queue.Settlement {
 	s.metrics.inFlight.Inc()
 	defer s.metrics.inFlight.Dec()
 
@@ -61,7 +61,7 @@ func (s *sender) send(ctx context.Context, t *target, c store.Claim) store.Settl
 
 	s.metrics.attempted(&a)
 	s.logAttempt(ctx, t, &a)
-	return store.Attempted(c.Name, &a, paceOf(&a))
+	return queue.Attempted(c.Name, &a, paceOf(&a))
 }
 
 // headers ends with the subscription's own. During a rotation's overlap, the one
@@ -136,14 +136,14 @@ func httpHeader(headers []message.Header) http.Header {
 	return header
 }
 
-func paceOf(a *message.Attempt) store.Pace {
+func paceOf(a *message.Attempt) queue.Pace {
 	switch {
 	case a.Outcome == message.OutcomeTimeout:
-		return store.PaceSilent
+		return queue.PaceSilent
 	case a.Duration > slowAnswer:
-		return store.PaceSlow
+		return queue.PaceSlow
 	case a.Duration > quickAnswer || a.Outcome != message.OutcomeSuccess:
-		return store.PaceSteady
+		return queue.PaceSteady
 	}
-	return store.PaceQuick
+	return queue.PaceQuick
 }

@@ -5,10 +5,10 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 func TestRetryAfter(t *testing.T) {
@@ -29,13 +29,13 @@ func TestRetryWaitsAsAskedAndTheLogHidesOwnHeaders(t *testing.T) {
 		w.Header().Set("Retry-After", "600")
 		http.Error(w, "bad key: "+req.Header.Get("X-Api-Key")[len("Bearer "):], http.StatusTooManyRequests)
 	})
-	sub := testenv.Must(r.ops.AddSubscription(t.Context(), ops.SubscriptionInput{
+	sub := testenv.Must(r.ops.AddSubscription(t.Context(), webhooks.Patch{
 		Name: new("receiver"), URL: &r.url, Events: &[]string{"*"}, Retry: new("10ms"), Headers: &[]string{"X-Api-Key: Bearer hunter2hunter2"},
 	}))
 	r.publish(message.Published{Event: "custom"})
 	r.start()
 	r.awaitTotal(sub.ID, 1)
-	a := testenv.Must(r.ops.Attempts(t.Context(), sub.ID, store.AttemptQuery{})).Items[0]
+	a := testenv.Must(r.ops.Attempts(t.Context(), sub.ID, queue.AttemptQuery{})).Items[0]
 	if a.NextAt.Sub(a.At) < 10*time.Minute || string(a.Response) != "bad key: [hidden]\n" || a.Headers[len(a.Headers)-1].Value != message.Hidden {
 		t.Errorf("logged %+v", a)
 	}

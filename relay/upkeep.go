@@ -7,7 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"gatepost/internal/store"
+	"gatepost/internal/webhooks"
+	"gatepost/internal/webhooks/queue"
 )
 
 const (
@@ -22,7 +23,8 @@ const (
 
 // upkeep holds the jobs that run on a timer.
 type upkeep struct {
-	store      *store.Store
+	queues     *queue.Queues
+	webhooks   *webhooks.Service
 	catalog    *catalog
 	dispatcher *dispatcher
 	retention  time.Duration
@@ -38,7 +40,7 @@ func (u *upkeep) reclaim(ctx context.Context) (time.Duration, error) {
 	if u.dispatcher.inContactFor() < settleTime {
 		return reclaimEvery, nil
 	}
-	dead, deliveries, err := u.store.Reclaim(ctx, store.DeadAfter)
+	dead, deliveries, err := u.queues.Reclaim(ctx, queue.DeadAfter)
 	if dead == "" {
 		return reclaimEvery, err
 	}
@@ -55,5 +57,5 @@ func (u *upkeep) trimLoop(ctx context.Context) error {
 func (u *upkeep) trim(ctx context.Context) (time.Duration, error) {
 	subscriptions := slices.Collect(maps.Keys(u.catalog.current.Load().byID))
 	pause := min(trimEvery, max(u.retention/10, time.Second))
-	return pause, u.store.TrimLogs(ctx, subscriptions, time.Now().Add(-u.retention))
+	return pause, u.queues.TrimLogs(ctx, subscriptions, time.Now().Add(-u.retention))
 }

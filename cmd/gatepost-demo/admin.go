@@ -9,6 +9,8 @@ import (
 
 	"gatepost/admin"
 	"gatepost/internal/base/httpserve"
+	"gatepost/internal/identity/signin"
+	"gatepost/internal/profile"
 )
 
 // withAdmin serves the admin pages for as long as run runs.
@@ -26,7 +28,7 @@ func (d *demo) withAdmin(ctx context.Context, logger *slog.Logger, run func(ctx 
 		return err
 	}
 	defer service.Close()
-	link, err := d.scope.LoginLink(ctx, ownerID, "http://"+listener.Addr().String())
+	link, err := signin.NewService(d.db, profile.Default()).LoginLink(ctx, operator, ownerID, "http://"+listener.Addr().String())
 	if err != nil {
 		return err
 	}

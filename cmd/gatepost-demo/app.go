@@ -8,8 +8,9 @@ import (
 	"strconv"
 	"sync"
 
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 const maxRequestBytes = 4 << 10
@@ -17,7 +18,7 @@ const maxRequestBytes = 4 << 10
 // sampleApp stands for the user's app. It knows nothing of tokens or receivers:
 // it reads the caller from a header, and publishes with one XADD.
 type sampleApp struct {
-	db *store.Store
+	events *queue.Queues
 
 	mu       sync.Mutex
 	hardware []hardware // an item's id is its position, from 1
@@ -29,8 +30,8 @@ type hardware struct {
 	AssignedTo *int   `json:"assigned_to"`
 }
 
-func newSampleApp(db *store.Store) http.Handler {
-	app := &sampleApp{db: db, hardware: []hardware{{ID: 1, Name: "Laptop"}, {ID: 2, Name: "Monitor"}}}
+func newSampleApp(db *redisdb.DB) http.Handler {
+	app := &sampleApp{events: queue.New(db), hardware: []hardware{{ID: 1, Name: "Laptop"}, {ID: 2, Name: "Monitor"}}}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /api/v1/hardware", app.list)
 	mux.HandleFunc("POST /api/v1/hardware", app.create)
@@ -99,7 +100,7 @@ func (a *sampleApp) hand(id, userID int) (hardware, bool) {
 
 // publish is XADD {gatepost}:events * event … data …. It answers a failure itself.
 func (a *sampleApp) publish(w http.ResponseWriter, r *http.Request, event, data string) bool {
-	_, err := a.db.Publish(r.Context(), message.Published{Event: event, Data: data})
+	_, err := a.events.Publish(r.Context(), message.Published{Event: event, Data: data})
 	if err != nil {
 		refuse(w, http.StatusServiceUnavailable, "The event could not be published: "+err.Error())
 	}

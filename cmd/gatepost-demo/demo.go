@@ -17,11 +17,11 @@ import (
 	"github.com/alicebob/miniredis/v2"
 	"github.com/caddyserver/caddy/v2"
 
-	"gatepost/internal/base/field"
 	"gatepost/internal/base/httpserve"
-	"gatepost/internal/ops"
+	"gatepost/internal/identity"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/egress"
 	"gatepost/internal/webhooks/secrets"
 	"gatepost/relay"
@@ -37,10 +37,11 @@ type demo struct {
 	embedded bool
 	gateway  netip.AddrPort
 	// ownApp is the user's app, or nil if the sample app is the upstream.
-	ownApp *url.URL
-	db     *store.Store
-	scope  *ops.Scope
-	out    *log.Logger
+	ownApp   *url.URL
+	db       *redisdb.DB
+	identity *identity.Service
+	webhooks *webhooks.Service
+	out      *log.Logger
 }
 
 // run serves until ctx ends.
@@ -60,7 +61,7 @@ func run(ctx context.Context, opts options, out io.Writer) (err error) {
 		defer redis.Close()
 		d.redisURL = "redis://" + redis.Addr()
 	}
-	if d.db, err = store.Open(store.Config{URL: d.redisURL}); err != nil {
+	if d.db, err = redisdb.Open(redisdb.Config{URL: d.redisURL}); err != nil {
 		return fmt.Errorf("--redis-url: %w", err)
 	}
 	defer d.db.Close()
@@ -83,14 +84,14 @@ func (d *demo) openScope(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if _, err := d.db.SecretKeyID(ctx, keys); errors.Is(err, secrets.ErrWrongKey) {
+	if _, err := webhooks.SecretKeyID(ctx, d.db, keys); errors.Is(err, secrets.ErrWrongKey) {
 		return fmt.Errorf("%w; use the first run's key, or an empty Redis", err)
 	} else if err != nil {
 		return err
 	}
-	service := &ops.Service{Store: d.db, Profile: profile.Default(), Keys: keys, Policy: policy}
-	d.scope, err = service.In(field.DefaultWorkspace, store.Actor{Name: "demo", Address: "127.0.0.1"})
-	return err
+	d.identity = identity.NewService(d.db, profile.Default())
+	d.webhooks = webhooks.NewService(webhooks.Config{DB: d.db, Profile: profile.Default(), Keys: keys, Policy: policy})
+	return nil
 }
 
 func (d *demo) serve(ctx context.Context) error {
@@ -101,7 +102,7 @@ func (d *demo) serve(ctx context.Context) error {
 	}
 	defer listener.Close()
 	local := "http://" + listener.Addr().String()
-	records, err := seed(ctx, d.scope, local+receiverPath)
+	records, err := d.seed(ctx, local+receiverPath)
 	if err != nil {
 		return err
 	}
@@ -135,7 +136,7 @@ func (d *demo) pause(subscriptionID string) {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
 	defer cancel()
-	if _, err := d.scope.EditSubscription(ctx, subscriptionID, ops.SubscriptionInput{Paused: new(true)}); err != nil {
+	if _, err := d.webhooks.EditSubscription(ctx, operator, subscriptionID, webhooks.Patch{Paused: new(true)}); err != nil {
 		d.out.Printf("# The demo's subscription could not be paused: %v", err)
 	}
 }

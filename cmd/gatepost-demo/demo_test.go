@@ -12,7 +12,8 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/store"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks/secrets"
 )
@@ -95,7 +96,7 @@ func TestSecondRunTakesOverTheFirst(t *testing.T) {
 			t.Errorf("want a failure that mentions %q, got: %s", want, p.Log())
 		}
 	}
-	db, err := store.Open(store.Config{URL: url})
+	db, err := redisdb.Open(redisdb.Config{URL: url})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -103,7 +104,7 @@ func TestSecondRunTakesOverTheFirst(t *testing.T) {
 	if n, err := db.CountTokens(t.Context(), "default"); n != 2 {
 		t.Errorf("%d tokens (%v), want one run's 2", n, err)
 	}
-	subs, err := db.Subscriptions(t.Context(), "default", store.Paging{})
+	subs, err := db.Subscriptions(t.Context(), "default", listing.Paging{})
 	if len(subs.Items) != 1 || subs.Items[0].Status.Total != 2 || !subs.Items[0].Paused {
 		t.Errorf("want one paused subscription with both runs' deliveries, got %+v (%v)", subs.Items, err)
 	}

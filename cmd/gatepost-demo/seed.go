@@ -4,9 +4,13 @@ import (
 	"context"
 	"strings"
 
-	"gatepost/internal/ops"
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/webhooks"
 )
 
 const (
@@ -15,56 +19,60 @@ const (
 	subscriptionName = "Demo receiver"
 )
 
+var operator = caller.Caller{Kind: caller.Operator, Workspace: field.DefaultWorkspace, Name: "demo", Address: "127.0.0.1"}
+
 // records are what the printed requests need.
 type records struct {
 	// hardwareToken reads and writes hardware; fullToken may do everything.
-	hardwareToken, fullToken ops.Minted
+	hardwareToken, fullToken identity.Minted
 	subscriptionID, secret   string
 }
 
 // seed makes the demo's records, or takes over those of an earlier run. That
 // run's tokens cannot be shown again, so they are replaced.
-func seed(ctx context.Context, scope *ops.Scope, receiverURL string) (r records, err error) {
-	if _, err := scope.SetOwner(ctx, ops.OwnerInput{ID: ownerID, Name: "Demo admin", Email: "demo@example.com", Role: "admin"}); err != nil {
+func (d *demo) seed(ctx context.Context, receiverURL string) (r records, err error) {
+	if _, err := d.identity.SetOwner(ctx, operator, ownerID, identity.OwnerPatch{Name: new("Demo admin"), Email: new("demo@example.com"), Role: new("admin")}); err != nil {
 		return r, err
 	}
-	if _, err := scope.ActivateOwner(ctx, ownerID); err != nil {
+	if _, err := d.identity.ActivateOwner(ctx, operator, ownerID); err != nil {
 		return r, err
 	}
-	if err := revokeEarlierTokens(ctx, scope); err != nil {
+	if err := d.revokeEarlierTokens(ctx); err != nil {
 		return r, err
 	}
-	if r.hardwareToken, err = mint(ctx, scope, "hardware:read", "hardware:write"); err != nil {
+	if r.hardwareToken, err = d.mint(ctx, "hardware:read", "hardware:write"); err != nil {
 		return r, err
 	}
-	if r.fullToken, err = mint(ctx, scope, profile.Everything); err != nil {
+	if r.fullToken, err = d.mint(ctx, profile.Everything); err != nil {
 		return r, err
 	}
-	r.subscriptionID, r.secret, err = subscribe(ctx, scope, receiverURL)
+	r.subscriptionID, r.secret, err = d.subscribe(ctx, receiverURL)
 	return r, err
 }
 
 // mint makes a token that works from this machine alone, even if a real
 // gateway should ever read the same Redis.
-func mint(ctx context.Context, scope *ops.Scope, abilities ...string) (ops.Minted, error) {
-	return scope.MintToken(ctx, ops.TokenInput{Name: tokenName, OwnerID: ownerID, Abilities: abilities, Allowlist: "127.0.0.0/8,::1"})
+func (d *demo) mint(ctx context.Context, abilities ...string) (identity.Minted, error) {
+	return d.identity.MintToken(ctx, operator, identity.NewToken{
+		TokenPatch: identity.TokenPatch{Name: new(tokenName)}, OwnerID: ownerID, Abilities: abilities, Allowlist: field.Parsed(new("127.0.0.0/8,::1"), access.ParseAllowlist),
+	})
 }
 
-func revokeEarlierTokens(ctx context.Context, scope *ops.Scope) error {
-	return store.Each(func(p store.Paging) (store.Page[store.TokenInfo], error) {
-		return scope.Tokens(ctx, store.TokenQuery{Paging: p, OwnerID: ownerID})
-	}, func(t store.TokenInfo) (err error) {
+func (d *demo) revokeEarlierTokens(ctx context.Context) error {
+	return listing.Each(func(p listing.Paging) (listing.Page[identity.TokenInfo], error) {
+		return d.identity.Tokens(ctx, operator, identity.TokenQuery{Paging: p, OwnerID: ownerID})
+	}, func(t identity.TokenInfo) (err error) {
 		if t.Name == tokenName {
-			_, err = scope.RevokeToken(ctx, t.ID)
+			_, err = d.identity.RevokeToken(ctx, operator, t.ID)
 		}
 		return err
 	})
 }
 
-func subscribe(ctx context.Context, scope *ops.Scope, url string) (id, secret string, err error) {
-	err = store.Each(func(p store.Paging) (store.Page[store.SubscriptionInfo], error) {
-		return scope.Subscriptions(ctx, p)
-	}, func(s store.SubscriptionInfo) error {
+func (d *demo) subscribe(ctx context.Context, url string) (id, secret string, err error) {
+	err = listing.Each(func(p listing.Paging) (listing.Page[webhooks.SubscriptionInfo], error) {
+		return d.webhooks.Subscriptions(ctx, operator, p)
+	}, func(s webhooks.SubscriptionInfo) error {
 		if s.Name == subscriptionName && strings.HasSuffix(s.URL, receiverPath) {
 			id = s.ID
 		}
@@ -73,14 +81,14 @@ func subscribe(ctx context.Context, scope *ops.Scope, url string) (id, secret st
 	if err != nil {
 		return "", "", err
 	}
-	in := ops.SubscriptionInput{Name: new(subscriptionName), URL: &url, Events: &[]string{profile.Everything}, Paused: new(false)}
+	in := webhooks.Patch{Name: new(subscriptionName), URL: &url, Events: &[]string{profile.Everything}, Paused: new(false)}
 	if id == "" {
-		saved, err := scope.AddSubscription(ctx, in)
+		saved, err := d.webhooks.AddSubscription(ctx, operator, in, nil)
 		return saved.ID, saved.Secret, err
 	}
-	if _, err := scope.EditSubscription(ctx, id, in); err != nil {
+	if _, err := d.webhooks.EditSubscription(ctx, operator, id, in); err != nil {
 		return "", "", err
 	}
-	secret, err = scope.RevealSecret(ctx, id)
+	secret, err = d.webhooks.RevealSecret(ctx, operator, id)
 	return id, secret, err
 }

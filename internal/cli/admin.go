@@ -12,7 +12,7 @@ import (
 
 	"gatepost/admin"
 	"gatepost/internal/base/httpserve"
-	"gatepost/internal/ops"
+	"gatepost/internal/identity/signin"
 )
 
 func (a *app) adminCommand() *cobra.Command {
@@ -33,7 +33,7 @@ There is no default password: "gatepost owner login-link ID" lets the first admi
 			return a.runAdmin(cmd.Context(), &service, config)
 		},
 	}
-	service.add(cmd, ops.DefaultAdminAddr, "the pages, the API and the probes")
+	service.add(cmd, signin.DefaultAdminAddr, "the pages, the API and the probes")
 	flags := cmd.Flags()
 	flags.StringVar(&config.PublicURL, "public-url", "", "the `URL` at which browsers reach this service (default: that of --listen)")
 	flags.StringVar(&config.GatewayURL, "gateway-url", "", "the `URL` of the guarded API, for the examples in pages")
@@ -92,8 +92,8 @@ func (a *app) ownerLoginLink() *cobra.Command {
 		Long: `Print a link that signs an admin in to the admin pages, once, within 15 minutes.
 It is how the first admin gets in, and how a password is reset.`,
 		Example: `  gatepost owner login-link 7`,
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			link, err := scope.LoginLink(ctx, args[0], publicURL)
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
+			link, err := signin.NewService(ws.DB, a.profile).LoginLink(ctx, ws.by, args[0], publicURL)
 			if err != nil {
 				return err
 			}

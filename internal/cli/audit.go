@@ -5,35 +5,34 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/audit"
+	"gatepost/internal/base/listing"
 )
 
 func (a *app) auditCommand() *cobra.Command {
-	var q store.AuditQuery
+	var q audit.Query
 	var period periodFlags
 	cmd := &cobra.Command{
 		Use: "audit", Short: "List who changed what, newest first", Args: arguments,
 		Example: `  gatepost audit --action token --since 24h
   gatepost audit --json > audit.json   # the whole log`,
 	}
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, _ []string) (err error) {
+	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, _ []string) (err error) {
 		if q.Period, err = period.parse(); err != nil {
 			return err
 		}
-		return list[store.AuditEntry, view.AuditEntry]{
-			fetch: func(p store.Paging) (store.Page[store.AuditEntry], error) {
+		return list[audit.Entry, audit.Entry]{
+			fetch: func(p listing.Paging) (listing.Page[audit.Entry], error) {
 				q.Paging = p
-				return scope.Audit(ctx, q)
+				return ws.Audit.List(ctx, ws.by, q)
 			},
-			view:    view.AuditEntryOf,
+			view:    func(e audit.Entry) audit.Entry { return e },
 			columns: []string{"TIME", "ACTOR", "FROM", "ACTION", "TARGET", "DETAIL"},
-			row: func(e view.AuditEntry) []string {
-				return []string{stamp(e.At), e.Actor, e.Address, e.Action, e.Target, e.Detail}
+			row: func(e audit.Entry) []string {
+				return []string{stamp(e.At), e.Actor, e.Address, string(e.Action), e.Target, e.Detail}
 			},
 			empty:    "Nothing has been changed in workspace " + a.workspace + " yet.",
-			filtered: q != store.AuditQuery{},
+			filtered: q != audit.Query{},
 			isLog:    true,
 		}.print(a, cmd)
 	})

@@ -10,25 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/store"
-	"gatepost/internal/webhooks/secrets"
+	"gatepost/internal/backup"
 )
-
-// wholeStore runs a command that works on every workspace at once.
-func (a *app) wholeStore(act func(ctx context.Context, db *store.Store, keys *secrets.Keyring, args []string) error) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error {
-		keys, err := secrets.ParseKeyring(a.secretKey)
-		if err != nil {
-			return err
-		}
-		db, err := store.Open(a.redis)
-		if err != nil {
-			return err
-		}
-		defer db.Close()
-		return act(cmd.Context(), db, keys, args)
-	}
-}
 
 // fileArgument returns the one optional file; "-" is a standard stream.
 func fileArgument(args []string) string { return append(args, "-")[0] }
@@ -37,7 +20,7 @@ func completeFiles(*cobra.Command, []string, string) ([]cobra.Completion, cobra.
 	return nil, cobra.ShellCompDirectiveDefault
 }
 
-func describeCounts(n store.BackupCounts) string {
+func describeCounts(n backup.Counts) string {
 	return fmt.Sprintf("owners: %d, tokens: %d, subscriptions: %d, audit entries: %d", n.Owners, n.Tokens, n.Subscriptions, n.AuditEntries)
 }
 
@@ -48,10 +31,10 @@ func (a *app) backupCommand() *cobra.Command {
 		Long: `Save the owners, tokens, subscriptions and audit logs of every workspace, to FILE or to standard output.
 Signing secrets stay encrypted, so keep GATEPOST_SECRET_KEY too, somewhere else.`,
 		Example: "  gatepost backup gatepost.jsonl\n  gatepost backup | gzip > gatepost.jsonl.gz",
-		RunE: a.wholeStore(func(ctx context.Context, db *store.Store, _ *secrets.Keyring, args []string) (err error) {
-			var counts store.BackupCounts
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) (err error) {
+			var counts backup.Counts
 			write := func(w io.Writer) error {
-				counts, err = db.Backup(ctx, w)
+				counts, err = backup.Write(ctx, ws.DB, ws.by, w)
 				return err
 			}
 			path := fileArgument(args)
@@ -90,13 +73,13 @@ func (a *app) restoreCommand() *cobra.Command {
 		Long: `Load a backup, from FILE or from standard input, into an empty store. The whole file is checked first.
 A token that was revoked after the backup was made works again: revoke it anew.`,
 		Example: "  gatepost restore gatepost.jsonl\n  gunzip -c gatepost.jsonl.gz | gatepost restore",
-		RunE: a.wholeStore(func(ctx context.Context, db *store.Store, keys *secrets.Keyring, args []string) error {
+		RunE: a.keyed(func(ctx context.Context, ws *workspace, args []string) error {
 			file, err := a.openTwiceReadable(fileArgument(args))
 			if err != nil {
 				return err
 			}
 			defer file.Close()
-			counts, err := db.Restore(ctx, actor(), file, keys)
+			counts, err := backup.Restore(ctx, ws.DB, ws.by, file, ws.Webhooks.Keys)
 			if err != nil {
 				return err
 			}
@@ -132,8 +115,8 @@ func (a *app) rekeyCommand() *cobra.Command {
   3. Give them GATEPOST_SECRET_KEY=NEW.
 The signing secrets themselves do not change, so receivers notice nothing.`,
 		Example: `  GATEPOST_SECRET_KEY="$NEW,$OLD" gatepost rekey`,
-		RunE: a.wholeStore(func(ctx context.Context, db *store.Store, keys *secrets.Keyring, _ []string) error {
-			n, err := db.Rekey(ctx, actor(), keys)
+		RunE: a.keyed(func(ctx context.Context, ws *workspace, _ []string) error {
+			n, err := ws.Webhooks.Rekey(ctx, ws.by)
 			if err != nil {
 				return err
 			}

@@ -10,9 +10,11 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/store"
+	"gatepost/internal/audit"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/identity"
 	"gatepost/internal/testenv"
-	"gatepost/internal/view"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 	"gatepost/internal/webhooks/secrets"
 )
@@ -79,7 +81,7 @@ const mint = "token mint --name CI --owner 7 --ability scim"
 
 func TestTokenLifecycle(t *testing.T) {
 	s := newShell(t)
-	token := decode[view.MintedToken](s, mint+",audit:read --ability users:read --expires never", "never expires", `"allowlist": []`, `"last_used_at": null`)
+	token := decode[identity.MintedTokenJSON](s, mint+",audit:read --ability users:read --expires never", "never expires", `"allowlist": []`, `"last_used_at": null`)
 	if len(token.Abilities) != 3 || token.ExpiresAt != nil || token.OwnerName != "Admin" || !strings.HasPrefix(token.Plaintext, "itam_") {
 		t.Errorf("minted %+v", token)
 	}
@@ -162,15 +164,15 @@ func TestLongLists(t *testing.T) {
 		}
 	}
 	s.ok("audit", "Showing the newest 50")
-	if got := len(decode[[]view.AuditEntry](s, "audit")); got != logRows+6 {
+	if got := len(decode[[]audit.Entry](s, "audit")); got != logRows+6 {
 		t.Errorf("audit --json has %d entries, want all %d", got, logRows+6)
 	}
 }
 
 func TestListFollowsEmptyPages(t *testing.T) {
-	pages := map[string]store.Page[int]{"": {Items: []int{1}, Next: "a"}, "a": {Next: "b"}, "b": {Items: []int{2}}}
+	pages := map[string]listing.Page[int]{"": {Items: []int{1}, Next: "a"}, "a": {Next: "b"}, "b": {Items: []int{2}}}
 	var out strings.Builder
-	l := list[int, int]{fetch: func(p store.Paging) (store.Page[int], error) { return pages[p.Cursor], nil }, view: func(n int) int { return n }}
+	l := list[int, int]{fetch: func(p listing.Paging) (listing.Page[int], error) { return pages[p.Cursor], nil }, view: func(n int) int { return n }}
 	if err := l.printJSON(&app{Process: Process{Stdout: &out}}, 0); err != nil || out.String() != "[\n  1,\n  2\n]\n" {
 		t.Errorf("printed %q, %v", out.String(), err)
 	}
@@ -186,9 +188,9 @@ func TestWebhookLifecycle(t *testing.T) {
 	}))
 	defer receiver.Close()
 	s.env["GATEPOST_ALLOW_HTTP"] = "true"
-	hook := decode[view.SavedSubscription](s, "webhook add --name A --event * --url "+receiver.URL, "warning:")
+	hook := decode[webhooks.SavedSubscriptionJSON](s, "webhook add --name A --event * --url "+receiver.URL, "warning:")
 	s.ok("webhook secret "+hook.ID, hook.Secret)
-	s.ok("audit", string(store.SecretRevealed))
+	s.ok("audit", string(audit.SecretRevealed))
 	s.ok("webhook test "+hook.ID, "no relay is running")
 	s.fails("webhook test --fail "+hook.ID, "not delivered")
 

@@ -7,9 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/ops"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/identity"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/webhooks"
 )
 
 // completionTimeout keeps a shell from hanging on a Redis that does not answer.
@@ -48,13 +49,13 @@ func firstArgument(complete cobra.CompletionFunc) cobra.CompletionFunc {
 }
 
 // completeIDs offers the ids, described by name, of the records that fit what is typed.
-func completeIDs[T any](a *app, fetch func(context.Context, *ops.Scope, store.Paging) (store.Page[T], error), describe func(T) (id, name string)) cobra.CompletionFunc {
+func completeIDs[T any](a *app, fetch func(context.Context, *workspace, listing.Paging) (listing.Page[T], error), describe func(T) (id, name string)) cobra.CompletionFunc {
 	return func(cmd *cobra.Command, _ []string, typed string) ([]cobra.Completion, cobra.ShellCompDirective) {
 		ctx, cancel := context.WithTimeout(cmd.Context(), completionTimeout)
 		defer cancel()
 		var choices []cobra.Completion
-		collect := func(ctx context.Context, scope *ops.Scope, _ []string) error {
-			return store.Each(func(p store.Paging) (store.Page[T], error) { return fetch(ctx, scope, p) }, func(record T) error {
+		collect := func(ctx context.Context, ws *workspace, _ []string) error {
+			return listing.Each(func(p listing.Paging) (listing.Page[T], error) { return fetch(ctx, ws, p) }, func(record T) error {
 				if id, name := describe(record); strings.HasPrefix(id, typed) {
 					choices = append(choices, cobra.CompletionWithDesc(id, safe(name)))
 				}
@@ -69,21 +70,21 @@ func completeIDs[T any](a *app, fetch func(context.Context, *ops.Scope, store.Pa
 }
 
 func (a *app) ownerIDs() cobra.CompletionFunc {
-	return completeIDs(a, func(ctx context.Context, scope *ops.Scope, p store.Paging) (store.Page[store.OwnerInfo], error) {
-		return scope.Owners(ctx, store.OwnerQuery{Paging: p})
-	}, func(o store.OwnerInfo) (string, string) { return o.ID, o.Name })
+	return completeIDs(a, func(ctx context.Context, ws *workspace, p listing.Paging) (listing.Page[identity.OwnerInfo], error) {
+		return ws.Identity.Owners(ctx, ws.by, identity.OwnerQuery{Paging: p})
+	}, func(o identity.OwnerInfo) (string, string) { return o.ID, o.Name })
 }
 
 func (a *app) tokenIDs() cobra.CompletionFunc {
-	return completeIDs(a, func(ctx context.Context, scope *ops.Scope, p store.Paging) (store.Page[store.TokenInfo], error) {
-		return scope.Tokens(ctx, store.TokenQuery{Paging: p})
-	}, func(t store.TokenInfo) (string, string) { return t.ID, t.Name })
+	return completeIDs(a, func(ctx context.Context, ws *workspace, p listing.Paging) (listing.Page[identity.TokenInfo], error) {
+		return ws.Identity.Tokens(ctx, ws.by, identity.TokenQuery{Paging: p})
+	}, func(t identity.TokenInfo) (string, string) { return t.ID, t.Name })
 }
 
 func (a *app) subscriptionIDs() cobra.CompletionFunc {
-	return completeIDs(a, func(ctx context.Context, scope *ops.Scope, p store.Paging) (store.Page[store.SubscriptionInfo], error) {
-		return scope.Subscriptions(ctx, p)
-	}, func(s store.SubscriptionInfo) (string, string) { return s.ID, s.Name })
+	return completeIDs(a, func(ctx context.Context, ws *workspace, p listing.Paging) (listing.Page[webhooks.SubscriptionInfo], error) {
+		return ws.Webhooks.Subscriptions(ctx, ws.by, p)
+	}, func(s webhooks.SubscriptionInfo) (string, string) { return s.ID, s.Name })
 }
 
 // catalogueHelp lists a catalogue for a command's help.

@@ -9,32 +9,32 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 func (a *app) webhookDeliveries() *cobra.Command {
-	var q store.AttemptQuery
+	var q queue.AttemptQuery
 	var period periodFlags
 	cmd := &cobra.Command{
 		Use: "deliveries ID", Short: "List a subscription's attempts, newest first",
 		Example: `  gatepost webhook deliveries sub_… --outcome failed --since 24h
   gatepost webhook deliveries sub_… --limit 1 --json   # with the request and the response`,
 	}
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) (err error) {
+	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, args []string) (err error) {
 		if q.Period, err = period.parse(); err != nil {
 			return err
 		}
-		return list[store.LoggedAttempt, view.Attempt]{
-			fetch: func(p store.Paging) (store.Page[store.LoggedAttempt], error) {
+		return list[queue.LoggedAttempt, webhooks.AttemptJSON]{
+			fetch: func(p listing.Paging) (listing.Page[queue.LoggedAttempt], error) {
 				q.Paging = p
-				return scope.Attempts(ctx, args[0], q)
+				return ws.Webhooks.Attempts(ctx, ws.by, args[0], q)
 			},
-			view:    view.AttemptOf,
+			view:    webhooks.AttemptOf,
 			columns: []string{"TIME", "DELIVERY", "EVENT", "ATTEMPT", "RESULT", "TOOK", "NEXT ATTEMPT", "RESPONSE OR ERROR"},
-			row: func(at view.Attempt) []string {
+			row: func(at webhooks.AttemptJSON) []string {
 				next := "-"
 				if at.NextAttemptAt != nil {
 					next = stamp(*at.NextAttemptAt)
@@ -42,11 +42,11 @@ func (a *app) webhookDeliveries() *cobra.Command {
 				return []string{stamp(at.At), at.DeliveryID, at.Event, strconv.Itoa(at.Number), attemptResult(at), attemptDuration(at), next, attemptDetail(at)}
 			},
 			empty:    "No deliveries yet. Send one with `gatepost webhook test " + args[0] + "`.",
-			filtered: q != store.AttemptQuery{},
+			filtered: q != queue.AttemptQuery{},
 			isLog:    true,
 		}.print(a, cmd)
 	})
-	outcomes := []string{string(store.AnyFailure)}
+	outcomes := []string{string(queue.AnyFailure)}
 	for _, outcome := range message.Outcomes() {
 		outcomes = append(outcomes, string(outcome))
 	}
@@ -60,15 +60,15 @@ func (a *app) webhookDeliveries() *cobra.Command {
 	return cmd
 }
 
-func attemptResult(at view.Attempt) string {
+func attemptResult(at webhooks.AttemptJSON) string {
 	if at.Status != nil && at.Error == nil {
 		return strconv.Itoa(*at.Status)
 	}
 	return message.Outcome(at.Outcome).Label()
 }
 
-func attemptDuration(at view.Attempt) string { return fmt.Sprintf("%.0f ms", at.DurationMS) }
+func attemptDuration(at webhooks.AttemptJSON) string { return fmt.Sprintf("%.0f ms", at.DurationMS) }
 
-func attemptDetail(at view.Attempt) string {
+func attemptDetail(at webhooks.AttemptJSON) string {
 	return cmp.Or(orZero(at.Error), excerpt(orZero(at.Response)))
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"gatepost/internal/cli/doctor"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 func (a *app) doctorCommand() *cobra.Command {
@@ -17,7 +17,7 @@ It changes nothing. The exit code is 1 for a failure, and 0 if there are only wa
 		Example: `  gatepost doctor
   gatepost doctor --json | jq '.findings[] | select(.status != "ok")'`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			db, err := store.Open(a.redis)
+			db, err := redisdb.Open(a.redis)
 			if err != nil {
 				return err
 			}

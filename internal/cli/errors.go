@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"gatepost/internal/base/field"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 // flagOfField holds the fields whose flag has another name.
@@ -34,13 +34,13 @@ func (a *app) report(cmd *cobra.Command, err error) {
 		a.note("gatepost: %s", a.redact(lines[i]))
 	}
 	switch {
-	case errors.Is(err, store.ErrUnreplicated):
+	case errors.Is(err, redisdb.ErrUnreplicated):
 		a.note("Mend the replicas, then check the change and repeat it if it is a revoke.")
-	case errors.Is(err, store.ErrFull):
+	case errors.Is(err, redisdb.ErrFull):
 		a.note("Raise Redis's maxmemory, or delete a subscription with a large backlog. Revoking still works.")
-	case errors.Is(err, store.ErrUnavailable) && strings.Contains(err.Error(), "NOPERM"):
+	case errors.Is(err, redisdb.ErrUnavailable) && strings.Contains(err.Error(), "NOPERM"):
 		a.note("The Redis user may not do this. Use the admin user, and the --prefix that its rules were made for.")
-	case errors.Is(err, store.ErrUnavailable):
+	case errors.Is(err, redisdb.ErrUnavailable):
 		a.note("Check that Redis is running and that --redis-url or GATEPOST_REDIS_URL names it.")
 	}
 }

@@ -8,10 +8,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"gatepost/internal/base/field"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 func (a *app) publishCommand() *cobra.Command {
@@ -21,20 +21,20 @@ func (a *app) publishCommand() *cobra.Command {
 		Example: `  gatepost publish hardware.assigned --data '{"hardware_id":412}'
   gatepost publish user.offboarded --data - --occurred-at 2026-06-07T10:15:30Z < user.json`,
 		ValidArgsFunction: firstArgument(completeCatalogue(a.profile.Events)),
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) (err error) {
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) (err error) {
 			if event.Event = args[0]; event.Data == "-" {
 				if event.Data, err = readData(ctx, a.Stdin); err != nil {
 					return err
 				}
 			}
-			id, err := scope.Publish(ctx, event)
+			id, err := ws.Webhooks.Publish(ctx, ws.by, event)
 			if err != nil {
 				return err
 			}
 			if !a.profile.HasEvent(event.Event) {
 				a.note("warning: %s is not in the catalogue, so only subscriptions to * or a matching pattern get it", event.Event)
 			}
-			return a.answer(view.Published{ID: id, Event: event.Event}, "Published %s as %s.", event.Event, id)
+			return a.answer(webhooks.PublishedJSON{ID: id, Event: event.Event}, "Published %s as %s.", event.Event, id)
 		}),
 	}
 	cmd.Flags().StringVar(&event.Data, "data", "", "a `JSON` object of up to 256 KiB, or - for standard input (default {})")
@@ -85,12 +85,14 @@ func (a *app) eventsCommand() *cobra.Command {
 		Use: "set-aside", Short: "List published entries that broke the rules, newest first", Args: arguments,
 		Example: `  gatepost events set-aside --limit 1 --json   # with the data as it was sent`,
 	}
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, _ []string) error {
-		return list[store.SetAside, view.SetAside]{
-			fetch:   func(p store.Paging) (store.Page[store.SetAside], error) { return scope.SetAside(ctx, p) },
-			view:    view.OperatorSetAsideOf,
+	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, _ []string) error {
+		return list[queue.SetAside, webhooks.SetAsideJSON]{
+			fetch: func(p listing.Paging) (listing.Page[queue.SetAside], error) {
+				return ws.Webhooks.SetAside(ctx, ws.by, p)
+			},
+			view:    webhooks.SetAsideOf,
 			columns: []string{"TIME", "ENTRY", "EVENT", "REASON"},
-			row: func(e view.SetAside) []string {
+			row: func(e webhooks.SetAsideJSON) []string {
 				return []string{stamp(e.At), e.EntryID, excerpt(orZero(e.Event)), e.Reason}
 			},
 			empty: "Nothing has been set aside in workspace " + a.workspace + ".",

@@ -17,14 +17,13 @@ import (
 	"gatepost/internal/base/textfile"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/explain"
-	"gatepost/internal/ops"
 )
 
 const maxTokenInput = 64 << 10
 
 func (a *app) tokenExplain() *cobra.Command {
 	var q explain.Question
-	var id, caddyfile string
+	var caddyfile string
 	cmd := &cobra.Command{
 		Use: "explain", Short: "Say whether a request would pass, and why",
 		Long: `Say whether a request would pass, by which rule and check, and how to mend a refusal.
@@ -39,16 +38,16 @@ The rules are those of the running gateways, or of --caddyfile. A refusal exits 
 			}
 			return nil
 		},
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, _ []string) (err error) {
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, _ []string) (err error) {
 			if caddyfile != "" {
 				if q.Maps, err = explain.ReadCaddyfile(caddyfile, a.Getenv); err != nil {
 					return err
 				}
 			}
-			if q.Header, err = a.readToken(id); err != nil {
+			if q.Header, err = a.readToken(q.TokenID); err != nil {
 				return err
 			}
-			answer, err := scope.Explain(ctx, id, q)
+			answer, err := explain.Ask(ctx, ws.DB, a.profile, ws.by, q)
 			if err != nil {
 				return err
 			}
@@ -59,7 +58,7 @@ The rules are those of the running gateways, or of --caddyfile. A refusal exits 
 	flags.StringVar(&q.Method, "method", "GET", "the request's `method`")
 	flags.StringVar(&q.Path, "path", "", "the request's `path`, as the gateway's handler sees it (required)")
 	flags.StringVar(&q.Address, "address", "", "the client's IP `address`, which matters to a token with an allowlist")
-	flags.StringVar(&id, "id", "", "the token's `ID`, in place of standard input")
+	flags.StringVar(&q.TokenID, "id", "", "the token's `ID`, in place of standard input")
 	flags.StringVar(&caddyfile, "caddyfile", "", "take the rules from this `file` in place of the running gateways")
 	completeFlag(cmd, "method", completeWords("GET", "POST", "PUT", "PATCH", "DELETE"))
 	completeFlag(cmd, "id", a.tokenIDs())

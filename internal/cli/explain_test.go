@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/redisdb"
 )
 
 func (s *shell) file(name, text string) string {
@@ -20,7 +20,7 @@ func (s *shell) file(name, text string) string {
 	return path
 }
 
-func (s *shell) mintWith(flags string) (minted view.MintedToken) {
+func (s *shell) mintWith(flags string) (minted identity.MintedTokenJSON) {
 	if err := json.Unmarshal([]byte(s.ok("token mint --json --name T --owner 7 "+flags)), &minted); err != nil {
 		s.t.Fatal(err)
 	}
@@ -109,13 +109,13 @@ func TestExplainKnowsReadingsAndTokenForms(t *testing.T) {
 
 func TestExplainGoesByThePublishedMaps(t *testing.T) {
 	s := newShell(t)
-	db, err := store.Open(store.Config{URL: s.env["GATEPOST_REDIS_URL"]})
+	db, err := redisdb.Open(redisdb.Config{URL: s.env["GATEPOST_REDIS_URL"]})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer db.Close()
-	publish := func(handler, workspace, mode, path, ability string) *store.RouteMap {
-		m := &store.RouteMap{Workspace: workspace, Mode: mode, Routes: []routes.Route{{Methods: []string{"GET"}, Path: path, Ability: ability}}}
+	publish := func(handler, workspace, mode, path, ability string) *identity.RouteMap {
+		m := &identity.RouteMap{Workspace: workspace, Mode: mode, Routes: []routes.Route{{Methods: []string{"GET"}, Path: path, Ability: ability}}}
 		if err := db.PublishRouteMap(t.Context(), handler, m); err != nil {
 			t.Fatal(err)
 		}

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/importer"
-	"gatepost/internal/ops"
 )
 
 const importHelp = `
@@ -20,8 +20,12 @@ a bad one is named by its line, and nothing changes. Running it again is safe.`
 
 func (a *app) tokenImport() *cobra.Command {
 	var o importer.TokenOptions
-	cmd := a.importCommand(&o.Options, func(ctx context.Context, scope *ops.Scope, file io.Reader, run ops.ImportRun) error {
-		result, err := scope.ImportTokens(ctx, file, o, run)
+	cmd := a.importCommand(&o.Options, func(ctx context.Context, ws *workspace, file io.Reader, run identity.ImportRun) error {
+		rows, err := importer.Tokens(file, a.profile, o)
+		if err != nil {
+			return err
+		}
+		result, err := importer.ImportTokens(ctx, ws.Identity, ws.by, rows, o, run)
 		if err != nil {
 			return err
 		}
@@ -46,12 +50,19 @@ personal_access_tokens. Import the owners first. A revoked token stays revoked.
 
 func (a *app) ownerImport() *cobra.Command {
 	var o importer.OwnerOptions
-	cmd := a.importCommand(&o.Options, func(ctx context.Context, scope *ops.Scope, file io.Reader, run ops.ImportRun) error {
-		result, err := scope.ImportOwners(ctx, file, o, run)
+	cmd := a.importCommand(&o.Options, func(ctx context.Context, ws *workspace, file io.Reader, run identity.ImportRun) error {
+		rows, err := importer.Owners(file, a.profile, o)
+		if err == nil {
+			err = rows.Err()
+		}
 		if err != nil {
 			return err
 		}
-		return a.showImportedOwners(result, run.DryRun)
+		steps, err := ws.Identity.ImportOwners(ctx, ws.by, rows.Items, run)
+		if err != nil {
+			return err
+		}
+		return a.showImportedOwners(rows.Notes, steps, run.DryRun)
 	})
 	cmd.Short = "Add and change owners from the app's user directory"
 	cmd.Long = `Add and change owners from a file with the columns id, name, email, role and active.
@@ -64,11 +75,11 @@ Deactivating an owner revokes their tokens for good; --dry-run says how many.
 }
 
 // importCommand returns a command with the argument and flags of any import.
-func (a *app) importCommand(o *importer.Options, load func(context.Context, *ops.Scope, io.Reader, ops.ImportRun) error) *cobra.Command {
-	var run ops.ImportRun
+func (a *app) importCommand(o *importer.Options, load func(context.Context, *workspace, io.Reader, identity.ImportRun) error) *cobra.Command {
+	var run identity.ImportRun
 	cmd := &cobra.Command{Use: "import FILE", Args: arguments}
 	cmd.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveDefault)
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
+	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
 		input := a.Stdin
 		if args[0] != "-" {
 			file, err := os.Open(args[0])
@@ -83,7 +94,7 @@ func (a *app) importCommand(o *importer.Options, load func(context.Context, *ops
 			run.Progress = bar.show
 		}
 		o.Ignore = splitCommas(o.Ignore...)
-		return load(ctx, scope, input, run)
+		return load(ctx, ws, input, run)
 	})
 	flags := cmd.Flags()
 	flags.BoolVar(&run.DryRun, "dry-run", false, "check and count, but change nothing; with --json, list each row as it was read")

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"gatepost/internal/base/field"
-	"gatepost/internal/store"
+	"gatepost/internal/base/listing"
 )
 
 // logRows is how much of a log a table shows unless --limit says otherwise.
@@ -22,7 +22,7 @@ var errEnough = errors.New("the limit is reached")
 
 // list prints stored records of type T through their view V.
 type list[T, V any] struct {
-	fetch   func(store.Paging) (store.Page[T], error)
+	fetch   func(listing.Paging) (listing.Page[T], error)
 	view    func(T) V
 	columns []string
 	row     func(V) []string
@@ -91,8 +91,8 @@ func (l list[T, V]) printJSON(a *app, limit uint) error {
 // each visits up to limit records, or all for zero, and says if there are more.
 func (l list[T, V]) each(limit uint, visit func(V) error) (more bool, err error) {
 	var seen uint
-	err = store.Each(func(paging store.Paging) (store.Page[T], error) {
-		if limit > 0 && limit-seen < store.MaxPageSize {
+	err = listing.Each(func(paging listing.Paging) (listing.Page[T], error) {
+		if limit > 0 && limit-seen < listing.MaxPageSize {
 			paging.Limit = int(limit-seen) + 1
 		}
 		return l.fetch(paging)
@@ -121,13 +121,13 @@ func (p *periodFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&p.until, "until", "", "up to this `time`; a date includes its whole day")
 }
 
-func (p *periodFlags) parse() (store.Period, error) {
+func (p *periodFlags) parse() (listing.Period, error) {
 	since, sinceErr := parseMoment("since", p.since, 0)
 	until, untilErr := parseMoment("until", p.until, 24*time.Hour-time.Millisecond)
 	if !until.IsZero() && until.Before(since) {
 		untilErr = field.Errorf("until", "%s is before --since; swap them", field.Quote(p.until))
 	}
-	return store.Period{Since: since, Until: until}, errors.Join(sinceErr, untilErr)
+	return listing.Period{Since: since, Until: until}, errors.Join(sinceErr, untilErr)
 }
 
 func parseMoment(name, text string, intoDay time.Duration) (time.Time, error) {

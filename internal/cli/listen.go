@@ -19,7 +19,6 @@ import (
 	"gatepost/internal/base/field"
 	"gatepost/internal/base/httpserve"
 	"gatepost/internal/cli/listen"
-	"gatepost/internal/ops"
 )
 
 const (
@@ -103,8 +102,8 @@ func (a *app) listenSecrets(cmd *cobra.Command, f *listenFlags) ([]string, error
 		secrets = append(secrets, strings.FieldsFunc(string(text), func(r rune) bool { return r == '\r' || r == '\n' })...)
 	}
 	if f.subscription != "" {
-		reveal := a.keyed(func(ctx context.Context, scope *ops.Scope, _ []string) error {
-			secret, err := scope.RevealSecret(ctx, f.subscription)
+		reveal := a.keyed(func(ctx context.Context, ws *workspace, _ []string) error {
+			secret, err := ws.Webhooks.RevealSecret(ctx, ws.by, f.subscription)
 			secrets = append(secrets, secret)
 			return err
 		})

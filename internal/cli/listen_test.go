@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"gatepost/internal/testenv"
-	"gatepost/internal/view"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 )
 
@@ -40,7 +40,7 @@ func (s *shell) heard(flags, secret string, status int) (stdout, stderr string) 
 
 func TestListen(t *testing.T) {
 	s := newShell(t)
-	sub := decode[view.Secret](s, "webhook add --name Local --url https://example.com/hook --event *")
+	sub := decode[webhooks.SecretJSON](s, "webhook add --name Local --url https://example.com/hook --event *")
 	out, _ := s.heard("--subscription "+sub.ID, sub.Secret, 200)
 	s.contains("by subscription", out, []string{"X-Itam-Signature holds", "webhook-signature fails"})
 	s.ok("audit", "revealed")

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/base/nullable"
+	"gatepost/internal/identity"
 )
 
 func (a *app) ownerCommand() *cobra.Command {
@@ -21,16 +21,15 @@ func (a *app) ownerCommand() *cobra.Command {
 }
 
 func (a *app) ownerSet() *cobra.Command {
-	var in ops.OwnerInput
+	var name, email, role string
 	cmd := &cobra.Command{
 		Use: "set ID", Short: "Add an owner, or change one",
 		Long: `Add an owner under the app's own id for the user, or change one.
 A new owner needs all three flags; for an existing one, a flag left out keeps its value.`,
 		Example: `  gatepost owner set 7 --name "IT admin" --email it@example.com --role admin
   gatepost owner set 7 --role employee`,
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			in.ID = args[0]
-			result, err := scope.SetOwner(ctx, in)
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
+			result, err := ws.Identity.SetOwner(ctx, ws.by, args[0], identity.OwnerPatch{Name: nullable.Of(name), Email: nullable.Of(email), Role: nullable.Of(role)})
 			if err != nil {
 				return err
 			}
@@ -41,12 +40,12 @@ A new owner needs all three flags; for an existing one, a flag left out keeps it
 			if !result.Active {
 				a.note("This owner is inactive; `gatepost owner activate` lets them hold tokens again.")
 			}
-			return a.answer(changedOwner(ctx, scope, result), "%s owner %s: %s <%s>, %s.", verb, result.ID, result.Name, result.Email, result.Role)
+			return a.answer(result.JSON(), "%s owner %s: %s <%s>, %s.", verb, result.ID, result.Name, result.Email, result.Role)
 		}),
 	}
-	cmd.Flags().StringVar(&in.Name, "name", "", "the owner's `name`")
-	cmd.Flags().StringVar(&in.Email, "email", "", "the owner's email `address`")
-	cmd.Flags().StringVar(&in.Role, "role", "", "any `role` of the app; the admin roles are "+strings.Join(a.profile.AdminRoles, ", "))
+	cmd.Flags().StringVar(&name, "name", "", "the owner's `name`")
+	cmd.Flags().StringVar(&email, "email", "", "the owner's email `address`")
+	cmd.Flags().StringVar(&role, "role", "", "any `role` of the app; the admin roles are "+strings.Join(a.profile.AdminRoles, ", "))
 	completeFlag(cmd, "role", completeWords(a.profile.AdminRoles...))
 	return cmd
 }
@@ -55,12 +54,12 @@ func (a *app) ownerDeactivate() *cobra.Command {
 	return &cobra.Command{
 		Use: "deactivate ID", Short: "Deactivate an owner and revoke all their tokens for good",
 		Example: `  gatepost owner deactivate 7`,
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			result, err := scope.DeactivateOwner(ctx, args[0])
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
+			result, err := ws.Identity.DeactivateOwner(ctx, ws.by, args[0])
 			if err != nil {
 				return err
 			}
-			return a.answer(changedOwner(ctx, scope, result), "Deactivated owner %s (%s). Tokens revoked: %d.", result.ID, result.Name, result.Revoked)
+			return a.answer(result.JSON(), "Deactivated owner %s (%s). Tokens revoked: %d.", result.ID, result.Name, result.Revoked)
 		}),
 	}
 }
@@ -69,41 +68,33 @@ func (a *app) ownerActivate() *cobra.Command {
 	return &cobra.Command{
 		Use: "activate ID", Short: "Let an owner hold new tokens again",
 		Example: `  gatepost owner activate 7`,
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			result, err := scope.ActivateOwner(ctx, args[0])
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
+			result, err := ws.Identity.ActivateOwner(ctx, ws.by, args[0])
 			if err != nil {
 				return err
 			}
-			return a.answer(changedOwner(ctx, scope, result), "Activated owner %s (%s). Revoked tokens stay revoked.", result.ID, result.Name)
+			return a.answer(result.JSON(), "Activated owner %s (%s). Revoked tokens stay revoked.", result.ID, result.Name)
 		}),
 	}
 }
 
-// changedOwner adds the count of tokens. The change is made, so it is reported
-// even if that read fails.
-func changedOwner(ctx context.Context, scope *ops.Scope, result store.OwnerResult) view.ChangedOwner {
-	info, _ := scope.Owner(ctx, result.ID)
-	info.Owner = result.Owner
-	return view.ChangedOwner{Owner: view.OwnerOf(info), Created: result.Created, RevokedTokens: result.Revoked}
-}
-
 func (a *app) ownerList() *cobra.Command {
-	var q store.OwnerQuery
+	var q identity.OwnerQuery
 	cmd := &cobra.Command{
 		Use: "list", Short: "List owners by name", Args: arguments,
 		Example: `  gatepost owner list --search @example.com`,
 	}
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, _ []string) error {
-		return list[store.OwnerInfo, view.Owner]{
-			fetch: func(p store.Paging) (store.Page[store.OwnerInfo], error) {
+	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, _ []string) error {
+		return list[identity.OwnerInfo, identity.OwnerJSON]{
+			fetch: func(p listing.Paging) (listing.Page[identity.OwnerInfo], error) {
 				q.Paging = p
-				return scope.Owners(ctx, q)
+				return ws.Identity.Owners(ctx, ws.by, q)
 			},
-			view:     view.OwnerOf,
+			view:     identity.OwnerInfo.JSON,
 			columns:  []string{"ID", "NAME", "EMAIL", "ROLE", "STATUS", "TOKENS"},
 			row:      ownerRow,
 			empty:    "No owners in workspace " + a.workspace + ". Add one with `gatepost owner set ID --name N --email E --role R`.",
-			filtered: q != store.OwnerQuery{},
+			filtered: q != identity.OwnerQuery{},
 		}.print(a, cmd)
 	})
 	cmd.Flags().StringVar(&q.Search, "search", "", "only owners with this id, or this `text` in their name or email")
@@ -111,7 +102,7 @@ func (a *app) ownerList() *cobra.Command {
 	return cmd
 }
 
-func ownerRow(o view.Owner) []string {
+func ownerRow(o identity.OwnerJSON) []string {
 	status := "inactive"
 	if o.Active {
 		status = "active"

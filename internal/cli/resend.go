@@ -9,10 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 const (
@@ -30,8 +29,8 @@ func (a *app) webhookTest() *cobra.Command {
 	}
 	event := cmd.Flags().String("event", message.TestPing, "send a sample of this `event` from the catalogue")
 	completeFlag(cmd, "event", completeCatalogue(a.profile.Events))
-	return a.sendOne(cmd, func(ctx context.Context, scope *ops.Scope, args []string) (ops.Queued, error) {
-		return scope.SendSample(ctx, args[0], *event)
+	return a.sendOne(cmd, func(ctx context.Context, ws *workspace, args []string) (webhooks.Sent, error) {
+		return ws.Webhooks.SendSample(ctx, ws.by, args[0], *event, pingWait)
 	})
 }
 
@@ -40,21 +39,26 @@ func (a *app) webhookReplay() *cobra.Command {
 		Use: "replay ID DELIVERY", Short: "Send a logged delivery again and show the result",
 		Long:    "Queue a delivery from the log again, with the same id and the same bytes.",
 		Example: `  gatepost webhook replay sub_… dlv_…`,
-	}, func(ctx context.Context, scope *ops.Scope, args []string) (ops.Queued, error) {
-		return scope.Replay(ctx, args[0], args[1])
+	}, func(ctx context.Context, ws *workspace, args []string) (webhooks.Sent, error) {
+		return ws.Webhooks.Replay(ctx, ws.by, args[0], args[1], pingWait)
 	})
 }
 
 // sendOne makes cmd queue a delivery and report its attempt.
-func (a *app) sendOne(cmd *cobra.Command, queue func(context.Context, *ops.Scope, []string) (ops.Queued, error)) *cobra.Command {
+func (a *app) sendOne(cmd *cobra.Command, send func(context.Context, *workspace, []string) (webhooks.Sent, error)) *cobra.Command {
 	cmd.Long += "\nIt waits up to 12 seconds for a relay to send it.\nThe exit code is 0 once it is queued, unless --fail is given."
 	fail := cmd.Flags().Bool("fail", false, "exit with 1 unless the receiver answered with a 2xx")
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-		delivery, err := queue(ctx, scope, args)
+	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
+		sent, err := send(ctx, ws, args)
 		if err != nil {
 			return err
 		}
-		ping := a.awaitPing(ctx, scope, delivery)
+		ping, delivery := sent.JSON(), sent.Delivery
+		if errors.Is(sent.Pending, webhooks.ErrNoResult) {
+			a.note("warning: no result yet; look for it with `gatepost webhook deliveries %s`", delivery.SubscriptionID)
+		} else if sent.Pending != nil {
+			a.note("warning: %v", sent.Pending)
+		}
 		if err := a.answer(ping, "%s", pingSummary(delivery.Event, ping)); err != nil {
 			return err
 		}
@@ -66,23 +70,7 @@ func (a *app) sendOne(cmd *cobra.Command, queue func(context.Context, *ops.Scope
 	return cmd
 }
 
-// awaitPing says on standard error why there is no result, if there is none.
-func (a *app) awaitPing(ctx context.Context, scope *ops.Scope, delivery ops.Queued) view.Ping {
-	ctx, cancel := context.WithTimeout(ctx, pingWait)
-	defer cancel()
-	ping := view.Ping{DeliveryID: delivery.ID}
-	switch attempt, err := scope.AwaitAttempt(ctx, delivery); {
-	case err == nil:
-		ping.Attempt, ping.Delivered = new(view.AttemptOf(attempt)), attempt.Outcome == message.OutcomeSuccess
-	case ctx.Err() != nil:
-		a.note("warning: no result yet; look for it with `gatepost webhook deliveries %s`", delivery.SubscriptionID)
-	default:
-		a.note("warning: %v", err)
-	}
-	return ping
-}
-
-func pingSummary(event string, ping view.Ping) string {
+func pingSummary(event string, ping webhooks.PingJSON) string {
 	if ping.Attempt == nil {
 		return "Queued " + event + " as " + ping.DeliveryID + "."
 	}
@@ -106,21 +94,21 @@ They stay queued if you stop waiting. A second run finds only what has failed ag
 	var period periodFlags
 	period.addSince(cmd)
 	noWait := cmd.Flags().Bool("no-wait", false, "return once the deliveries are queued")
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
+	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
 		from, err := period.parse()
 		if err != nil {
 			return err
 		}
-		recovery, err := scope.Recover(ctx, args[0], from.Since)
+		recovery, err := ws.Webhooks.Recover(ctx, ws.by, args[0], from.Since)
 		if err != nil {
 			return err
 		}
-		v := view.Recovery{Queued: recovery.Queued}
+		v := webhooks.RecoveryJSON{Queued: recovery.Queued}
 		if v.Queued == 0 {
 			return a.answer(v, "Nothing to recover since %s.", stamp(from.Since))
 		}
 		if !*noWait {
-			v.Sent, err = a.awaitRecovery(ctx, scope, args[0], recovery)
+			v.Sent, err = a.awaitRecovery(ctx, ws, args[0], recovery)
 		}
 		return errors.Join(err, a.answer(v, "Queued again: %d. Sent: %d. See the results with `gatepost webhook deliveries %s`.", v.Queued, v.Sent, args[0]))
 	})
@@ -128,10 +116,10 @@ They stay queued if you stop waiting. A second run finds only what has failed ag
 }
 
 // awaitRecovery shows the progress on standard error. Having no relay to wait for is no error.
-func (a *app) awaitRecovery(ctx context.Context, scope *ops.Scope, id string, r store.Recovery) (sent int64, err error) {
+func (a *app) awaitRecovery(ctx context.Context, ws *workspace, id string, r queue.Recovery) (sent int64, err error) {
 	bar := a.progressBar("deliveries")
 	var notedAt time.Time
-	err = scope.AwaitRecovery(ctx, id, r, func(now int64) {
+	err = ws.Webhooks.AwaitRecovery(ctx, ws.by, id, r, func(now int64) {
 		switch {
 		case bar != nil:
 			bar.show(int(now), int(r.Queued))
@@ -145,7 +133,7 @@ func (a *app) awaitRecovery(ctx context.Context, scope *ops.Scope, id string, r 
 		bar.clear()
 	}
 	switch {
-	case errors.Is(err, ops.ErrNoRelay):
+	case errors.Is(err, webhooks.ErrNoRelay):
 		a.note("warning: no relay is running; the deliveries stay queued until `gatepost relay` is started")
 	case err != nil:
 		return sent, fmt.Errorf("stopped waiting, and the rest stay queued: %w", err)

@@ -5,8 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/view"
+	"gatepost/internal/identity"
 )
 
 func (a *app) routesReportCommand() *cobra.Command {
@@ -16,15 +15,15 @@ func (a *app) routesReportCommand() *cobra.Command {
 		Example: `  gatepost routes report
   gatepost routes report --json | jq -r '.suggested_routes[]'
   gatepost routes report --reset   # after mending the route map`,
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, _ []string) error {
-			report, err := scope.ShadowReport(ctx)
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, _ []string) error {
+			report, err := ws.Identity.ShadowReport(ctx, ws.by)
 			if err != nil {
 				return err
 			}
-			if err := a.printShadowReport(view.ShadowReportOf(report, a.profile.HasAbility)); err != nil || !reset {
+			if err := a.printShadowReport(report); err != nil || !reset {
 				return err
 			}
-			if err := scope.ResetShadowReport(ctx); err != nil {
+			if err := ws.Identity.ResetShadowReport(ctx, ws.by); err != nil {
 				return err
 			}
 			a.note("The report of workspace %s is now empty.", a.workspace)
@@ -35,7 +34,7 @@ func (a *app) routesReportCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) printShadowReport(report view.ShadowReport) error {
+func (a *app) printShadowReport(report identity.ShadowReport) error {
 	if a.json {
 		return a.printJSON(report)
 	}

@@ -1,14 +1,9 @@
 package cli
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"net/netip"
-	"os"
-	"os/user"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -16,10 +11,8 @@ import (
 
 	"gatepost/internal/base/field"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/webhooks/egress"
-	"gatepost/internal/webhooks/secrets"
 )
 
 // envAnnotation holds the variable of a flag that is a setting. The inputs of
@@ -28,7 +21,7 @@ const envAnnotation = "gatepost_env"
 
 // settings are the flags that every command has.
 type settings struct {
-	redis      store.Config
+	redis      redisdb.Config
 	workspace  string
 	secretKey  string
 	allowCIDRs []string
@@ -38,8 +31,8 @@ type settings struct {
 }
 
 func (s *settings) addConnectionFlags(flags *pflag.FlagSet) {
-	flags.StringVar(&s.redis.URL, "redis-url", store.DefaultURL, "the `URL` of Redis")
-	flags.StringVar(&s.redis.Prefix, "prefix", store.DefaultPrefix, "the `name` in the braces of every Redis key")
+	flags.StringVar(&s.redis.URL, "redis-url", redisdb.DefaultURL, "the `URL` of Redis")
+	flags.StringVar(&s.redis.Prefix, "prefix", redisdb.DefaultPrefix, "the `name` in the braces of every Redis key")
 	flags.IntVar(&s.redis.MinReplicas, "min-replicas", 0, "report a change as done only once this `number` of Redis replicas have it")
 	flags.StringVar(&s.workspace, "workspace", field.DefaultWorkspace, "the `slug` of the workspace to work in")
 	flags.StringVar(&s.secretKey, "secret-key", "", "the `key` from keygen; prefer the variable, as ps shows flags")
@@ -82,6 +75,16 @@ func (a *app) readEnvironment(cmd *cobra.Command) error {
 	return errors.Join(errs...)
 }
 
+// given looks up the flags that were given, such as --rate-limit for rate_limit.
+func given(cmd *cobra.Command) field.Texts {
+	return func(name string) *string {
+		if flag := cmd.Flags().Lookup(strings.ReplaceAll(name, "_", "-")); flag.Changed {
+			return new(flag.Value.String())
+		}
+		return nil
+	}
+}
+
 func hasBlank(value pflag.Value) bool {
 	list, ok := value.(pflag.SliceValue)
 	if !ok {
@@ -120,54 +123,4 @@ func parseRanges(name string, values []string) (ranges []netip.Prefix, err error
 		ranges = append(ranges, prefix)
 	}
 	return ranges, nil
-}
-
-// action is the body of a command that works in a workspace.
-type action func(ctx context.Context, scope *ops.Scope, args []string) error
-
-// scoped runs an action that touches no signing secret, whatever the key is.
-func (a *app) scoped(act action) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error { return a.runScoped(cmd.Context(), nil, act, args) }
-}
-
-// keyed runs an action that needs the secret key.
-func (a *app) keyed(act action) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error {
-		keys, err := secrets.ParseKeyring(a.secretKey)
-		if err != nil {
-			return err
-		}
-		return a.runScoped(cmd.Context(), keys, act, args)
-	}
-}
-
-func (a *app) runScoped(ctx context.Context, keys *secrets.Keyring, act action, args []string) error {
-	policy, err := a.policy()
-	if err != nil {
-		return err
-	}
-	db, err := store.Open(a.redis)
-	if err != nil {
-		return err
-	}
-	defer db.Close()
-	service := &ops.Service{Store: db, Profile: a.profile, Keys: keys, Policy: policy}
-	scope, err := service.In(a.workspace, actor())
-	if err != nil {
-		return err
-	}
-	if err := db.Check(ctx); err != nil {
-		return err
-	}
-	return act(ctx, scope, args)
-}
-
-// actor names the operating system's user and host for the audit log.
-func actor() store.Actor {
-	name := strconv.Itoa(os.Getuid()) // a container's user often has no name
-	if current, err := user.Current(); err == nil {
-		name = cmp.Or(current.Username, name)
-	}
-	host, _ := os.Hostname()
-	return store.Actor{Name: "cli:" + name, Address: cmp.Or(host, "unknown")}
 }

@@ -9,38 +9,40 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"gatepost/internal/base/field"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/ops"
-	"gatepost/internal/view"
 )
 
-const (
-	rateLimitUsage  = "admit at most this `rate` across all gateways, such as 100/m; per s, m, h or d, or none"
-	lapseAfterUsage = "refuse it after so many unused `days`, or never"
-)
+// addTokenLimitFlags adds the flags that identity.ParseTokenPatch reads, besides --name.
+func addTokenLimitFlags(cmd *cobra.Command) {
+	cmd.Flags().String("rate-limit", "", "admit at most this `rate` across all gateways, such as 100/m; per s, m, h or d, or none")
+	cmd.Flags().String("lapse-after", "", "refuse it after so many unused `days`, or never")
+}
 
 // byTokenID completes a command whose one argument is a token's id.
-func (a *app) byTokenID(cmd *cobra.Command, act func(ctx context.Context, scope *ops.Scope, id string) error) *cobra.Command {
+func (a *app) byTokenID(cmd *cobra.Command, act func(ctx context.Context, ws *workspace, id string) error) *cobra.Command {
 	cmd.Args, cmd.ValidArgsFunction = arguments, firstArgument(a.tokenIDs())
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
+	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
 		if !strings.HasPrefix(args[0], access.TokenIDPrefix) {
 			// The argument is not quoted, as it may well be the plaintext.
 			return errors.New("ID: must be the token's id, which starts with " + access.TokenIDPrefix + "; `gatepost token list` shows it")
 		}
-		return act(ctx, scope, args[0])
+		return act(ctx, ws, args[0])
 	})
 	return cmd
 }
 
 // tokenSwitch is a command that changes a token's state and takes no flags.
-func (a *app) tokenSwitch(name, done, short string, change func(*ops.Scope, context.Context, string) (access.Token, error)) *cobra.Command {
+func (a *app) tokenSwitch(name, done, short string, change func(*identity.Service, context.Context, caller.Caller, string) (identity.TokenInfo, error)) *cobra.Command {
 	cmd := &cobra.Command{Use: name + " ID", Short: short, Example: "  gatepost token " + name + " tok_…"}
-	return a.byTokenID(cmd, func(ctx context.Context, scope *ops.Scope, id string) error {
-		token, err := change(scope, ctx, id)
+	return a.byTokenID(cmd, func(ctx context.Context, ws *workspace, id string) error {
+		token, err := change(ws.Identity, ctx, ws.by, id)
 		if err != nil {
 			return err
 		}
-		return a.answer(changedToken(ctx, scope, token), "%s token %s (%s).", done, token.ID, token.Name)
+		return a.answer(token.JSON(), "%s token %s (%s).", done, token.ID, token.Name)
 	})
 }
 
@@ -51,14 +53,12 @@ func (a *app) tokenRotate() *cobra.Command {
 	}
 	overlap := cmd.Flags().String("overlap", "24h", "how long the old token goes on working: a `duration` up to 90d, or 0")
 	expires := cmd.Flags().String("expires", "", "the successor's last `day` as YYYY-MM-DD, or never (default: the old token's length of life)")
-	return a.byTokenID(cmd, func(ctx context.Context, scope *ops.Scope, id string) error {
-		rotated, err := scope.RotateToken(ctx, id, *overlap, *expires)
+	return a.byTokenID(cmd, func(ctx context.Context, ws *workspace, id string) error {
+		rotated, err := ws.Identity.RotateToken(ctx, ws.by, id, identity.Rotation{Overlap: field.Parsed(overlap, field.ParseOverlap), ExpiresAt: identity.ParseExpiry(expires)})
 		if err != nil {
 			return err
 		}
-		minted := view.MintedToken{Token: changedToken(ctx, scope, rotated.Token), Plaintext: rotated.Plaintext}
-		return a.showMinted(view.RotatedToken{MintedToken: minted, PreviousID: id, PreviousEndsAt: rotated.Old.ExpiresAt}, minted,
-			[]string{"Succeeds", id + ", which ends at " + stamp(rotated.Old.ExpiresAt)})
+		return a.showMinted(rotated.JSON(), rotated.Minted.JSON(), []string{"Succeeds", id + ", which ends at " + stamp(rotated.Old.ExpiresAt)})
 	})
 }
 
@@ -68,28 +68,18 @@ func (a *app) tokenEdit() *cobra.Command {
 		Example: "  gatepost token edit tok_… --rate-limit 100/m --lapse-after 90\n  gatepost token edit tok_… --rate-limit none",
 	}
 	cmd.Flags().String("name", "", "a new `name`")
-	cmd.Flags().String("rate-limit", "", rateLimitUsage)
-	cmd.Flags().String("lapse-after", "", lapseAfterUsage)
-	return a.byTokenID(cmd, func(ctx context.Context, scope *ops.Scope, id string) error {
-		edit := ops.TokenEdit{Name: given(cmd, "name"), RateLimit: given(cmd, "rate-limit"), LapseAfter: given(cmd, "lapse-after")}
-		if edit == (ops.TokenEdit{}) {
+	addTokenLimitFlags(cmd)
+	return a.byTokenID(cmd, func(ctx context.Context, ws *workspace, id string) error {
+		edit := identity.ParseTokenPatch(given(cmd))
+		if edit == (identity.TokenPatch{}) {
 			return errors.New("nothing to change; give --name, --rate-limit or --lapse-after")
 		}
-		token, err := scope.EditToken(ctx, id, edit)
+		token, err := ws.Identity.EditToken(ctx, ws.by, id, edit)
 		if err != nil {
 			return err
 		}
-		t := changedToken(ctx, scope, token)
-		return a.details(t, tokenSettings(t))
+		return a.details(token.JSON(), tokenSettings(token.JSON()))
 	})
-}
-
-// given returns a flag's value, or nil if it was left out.
-func given(cmd *cobra.Command, name string) *string {
-	if flag := cmd.Flags().Lookup(name); flag.Changed {
-		return new(flag.Value.String())
-	}
-	return nil
 }
 
 func (a *app) tokenShow() *cobra.Command {
@@ -97,15 +87,15 @@ func (a *app) tokenShow() *cobra.Command {
 		Use: "show ID", Short: "Show a token with its use and its refusals of the last 30 days",
 		Example: "  gatepost token show tok_… --json | jq .unused_abilities",
 	}
-	return a.byTokenID(cmd, func(ctx context.Context, scope *ops.Scope, id string) error {
-		info, usage, err := scope.TokenUsage(ctx, id)
+	return a.byTokenID(cmd, func(ctx context.Context, ws *workspace, id string) error {
+		usage, err := ws.Identity.TokenUsage(ctx, ws.by, id)
 		if err != nil {
 			return err
 		}
-		t := view.TokenUsageOf(info, usage, time.Now())
-		rows := append(tokenSettings(t.Token), [][]string{
+		t := usage.JSON()
+		rows := append(tokenSettings(t.TokenJSON), [][]string{
 			{"Status", t.Status},
-			{"Last used", lastUse(t.Token)},
+			{"Last used", lastUse(t.TokenJSON)},
 			{"Requests in 30 days", count(t.Requests)},
 			{"Abilities needed", joinOr(t.UsedAbilities, "none")},
 			{"Abilities not needed", joinOr(t.UnusedAbilities, "none")},
@@ -117,7 +107,7 @@ func (a *app) tokenShow() *cobra.Command {
 	})
 }
 
-func tokenSettings(t view.Token) [][]string {
+func tokenSettings(t identity.TokenJSON) [][]string {
 	rows := [][]string{
 		{"ID", t.ID},
 		{"Name", t.Name},

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/view"
+	"gatepost/internal/base/field"
+	"gatepost/internal/webhooks"
 )
 
 func (a *app) webhookCommand() *cobra.Command {
@@ -32,20 +32,21 @@ func (a *app) webhookAdd() *cobra.Command {
   gatepost webhook add --name Ledger --url https://example.com/hook --event '*' --retry standard --ordered --header @headers.txt`,
 	}
 	input, secret := a.addSubscriptionFlags(cmd), a.addSecretFlag(cmd)
-	cmd.RunE = a.keyed(func(ctx context.Context, scope *ops.Scope, _ []string) error {
+	cmd.RunE = a.keyed(func(ctx context.Context, ws *workspace, _ []string) error {
 		in, err := input()
 		if err != nil {
 			return err
 		}
-		if in.Secret, err = secret(ctx); err != nil {
-			return err
-		}
-		saved, err := scope.AddSubscription(ctx, in)
+		own, err := secret(ctx)
 		if err != nil {
 			return err
 		}
-		v := a.savedSubscription(ctx, scope, saved)
-		return a.details(v, append(subscriptionSettings(v.Subscription), []string{"Secret", v.Secret}))
+		saved, err := ws.Webhooks.AddSubscription(ctx, ws.by, in, own)
+		if err != nil {
+			return err
+		}
+		v := a.savedSubscription(saved)
+		return a.details(v, append(subscriptionSettings(v.SubscriptionJSON), []string{"Secret", v.Secret}))
 	})
 	return cmd
 }
@@ -62,20 +63,20 @@ func (a *app) webhookEdit() *cobra.Command {
 	input := a.addSubscriptionFlags(cmd)
 	cmd.Flags().Bool("no-events", false, "remove every event, so that nothing is sent")
 	cmd.Flags().Bool("no-headers", false, "remove the subscription's own headers")
-	edit := func(ctx context.Context, scope *ops.Scope, args []string) error {
+	edit := func(ctx context.Context, ws *workspace, args []string) error {
 		in, err := input()
 		if err = errors.Join(err, emptyList(cmd, "event", &in.Events), emptyList(cmd, "header", &in.Headers)); err != nil {
 			return err
 		}
-		if in == (ops.SubscriptionInput{}) {
+		if in == (webhooks.Patch{}) {
 			return usageError(cmd, errors.New("nothing to change; give --name, --url, --event or another setting"))
 		}
-		saved, err := scope.EditSubscription(ctx, args[0], in)
+		saved, err := ws.Webhooks.EditSubscription(ctx, ws.by, args[0], in)
 		if err != nil {
 			return err
 		}
-		v := a.savedSubscription(ctx, scope, saved)
-		return a.details(v, subscriptionSettings(v.Subscription))
+		v := a.savedSubscription(saved)
+		return a.details(v, subscriptionSettings(v.SubscriptionJSON))
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if cmd.Flags().Changed("header") {
@@ -89,36 +90,34 @@ func (a *app) webhookEdit() *cobra.Command {
 func (a *app) webhookSwitch(name, done, short string, paused bool) *cobra.Command {
 	return &cobra.Command{
 		Use: name + " ID", Short: short, Example: "  gatepost webhook " + name + " sub_…",
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			saved, err := scope.EditSubscription(ctx, args[0], ops.SubscriptionInput{Paused: &paused})
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
+			saved, err := ws.Webhooks.EditSubscription(ctx, ws.by, args[0], webhooks.Patch{Paused: &paused})
 			if err != nil {
 				return err
 			}
-			return a.answer(a.savedSubscription(ctx, scope, saved), "%s subscription %s (%s).", done, saved.ID, saved.Name)
+			return a.answer(a.savedSubscription(saved), "%s subscription %s (%s).", done, saved.ID, saved.Name)
 		}),
 	}
 }
 
 // savedSubscription prints the warnings and adds the totals. The change is
 // made, so it is reported even if that read fails.
-func (a *app) savedSubscription(ctx context.Context, scope *ops.Scope, saved ops.SavedSubscription) view.SavedSubscription {
+func (a *app) savedSubscription(saved webhooks.Saved) webhooks.SavedSubscriptionJSON {
 	if saved.Warning != "" {
 		a.note("warning: %s", saved.Warning)
 	}
 	if len(saved.Events) == 0 {
 		a.note("warning: the subscription has no events and is sent nothing")
 	}
-	info, _ := scope.Subscription(ctx, saved.ID)
-	info.Subscription = saved.Subscription
-	return view.SavedSubscriptionOf(info, saved.Secret, saved.Warning)
+	return saved.JSON()
 }
 
 func (a *app) webhookDelete() *cobra.Command {
 	return &cobra.Command{
 		Use: "delete ID", Short: "Delete a subscription and its deliveries",
 		Example: `  gatepost webhook delete sub_…`,
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			if err := scope.DeleteSubscription(ctx, args[0]); err != nil {
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
+			if err := ws.Webhooks.DeleteSubscription(ctx, ws.by, args[0]); err != nil {
 				return err
 			}
 			return a.answer(map[string]string{"id": args[0]}, "Deleted subscription %s and its deliveries.", args[0])
@@ -130,12 +129,12 @@ func (a *app) webhookSecret() *cobra.Command {
 	return &cobra.Command{
 		Use: "secret ID", Short: "Print a subscription's signing secret; the audit log records it",
 		Example: `  WEBHOOK_SECRET=$(gatepost webhook secret sub_…)`,
-		RunE: a.keyed(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			secret, err := scope.RevealSecret(ctx, args[0])
+		RunE: a.keyed(func(ctx context.Context, ws *workspace, args []string) error {
+			secret, err := ws.Webhooks.RevealSecret(ctx, ws.by, args[0])
 			if err != nil {
 				return err
 			}
-			return a.answer(view.Secret{ID: args[0], Secret: secret}, "%s", secret)
+			return a.answer(webhooks.SecretJSON{ID: args[0], Secret: secret}, "%s", secret)
 		}),
 	}
 }
@@ -150,17 +149,17 @@ signatures and ` + a.profile.HeaderPrefix + `Signature keeps the old secret. It 
 	}
 	overlap := cmd.Flags().String("overlap", "24h", "how long the old secret goes on signing: a `duration` up to 90d, or 0")
 	secret := a.addSecretFlag(cmd)
-	cmd.RunE = a.keyed(func(ctx context.Context, scope *ops.Scope, args []string) error {
+	cmd.RunE = a.keyed(func(ctx context.Context, ws *workspace, args []string) error {
 		given, err := secret(ctx)
 		if err != nil {
 			return err
 		}
-		saved, err := scope.RotateSecret(ctx, args[0], *overlap, given)
+		saved, err := ws.Webhooks.RotateSecret(ctx, ws.by, args[0], field.Parsed(overlap, field.ParseOverlap), given)
 		if err != nil {
 			return err
 		}
-		v := a.savedSubscription(ctx, scope, saved)
-		return a.details(v, [][]string{{"ID", v.ID}, {"Name", v.Name}, {"Secret", v.Secret}, oldSecret(v.Subscription)})
+		v := a.savedSubscription(saved)
+		return a.details(v, [][]string{{"ID", v.ID}, {"Name", v.Name}, {"Secret", v.Secret}, oldSecret(v.SubscriptionJSON)})
 	})
 	return cmd
 }

@@ -12,33 +12,30 @@ import (
 	"github.com/spf13/cobra"
 
 	"gatepost/internal/base/field"
-	"gatepost/internal/ops"
 	"gatepost/internal/profile"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 )
 
 // addSubscriptionFlags returns a function that reads the flags once they are
 // parsed. A flag that was left out gives a nil field.
-func (a *app) addSubscriptionFlags(cmd *cobra.Command) func() (ops.SubscriptionInput, error) {
-	var in ops.SubscriptionInput
+func (a *app) addSubscriptionFlags(cmd *cobra.Command) func() (webhooks.Patch, error) {
 	flags := cmd.Flags()
-	text := func(target **string, name, usage string) {
-		flags.Var(optionalText{target}, name, usage)
-	}
-	text(&in.Name, "name", "a `name` that says what the subscription is for")
-	text(&in.URL, "url", "the receiver's HTTPS `URL`")
-	text(&in.Retry, "retry", "the `waits` before each retry, such as 5s,1m,30m; standard spans about a day (at first none)")
-	text(&in.MaxInFlight, "max-in-flight", fmt.Sprintf("the most attempts at one time: a `number` up to %d, or none for the usual %d", message.MaxInFlight, message.DefaultInFlight))
-	text(&in.RateLimit, "rate-limit", "the most attempts: a `rate` such as 10/s or 100/m, or none")
-	text(&in.PauseAfter, "pause-after", "pause the subscription after this `duration` of nothing but failure, or none")
+	flags.String("name", "", "a `name` that says what the subscription is for")
+	flags.String("url", "", "the receiver's HTTPS `URL`")
+	flags.String("retry", "", "the `waits` before each retry, such as 5s,1m,30m; standard spans about a day (at first none)")
+	flags.String("max-in-flight", "", fmt.Sprintf("the most attempts at one time: a `number` up to %d, or none for the usual %d", webhooks.MaxInFlight, webhooks.DefaultInFlight))
+	flags.String("rate-limit", "", "the most attempts: a `rate` such as 10/s or 100/m, or none")
+	flags.String("pause-after", "", "pause the subscription after this `duration` of nothing but failure, or none")
 	ordered := flags.Bool("ordered", false, "send one event at a time, in publish order; --ordered=false turns it off")
 	events := flags.StringArray("event", nil, "an `event` or pattern to send; repeats or takes commas")
 	headers := flags.StringArray("header", nil, "a request `header` as 'Name: value', or @FILE with one a line, which ps cannot show; repeats")
 	completeFlag(cmd, "event", completeCatalogue(a.eventsAndPatterns()))
-	completeFlag(cmd, "retry", completeWords(message.StandardRetryName, message.None))
+	completeFlag(cmd, "retry", completeWords(webhooks.StandardRetryName, webhooks.None))
 	cmd.Long += catalogueHelp("Events", a.eventsAndPatterns())
 	cmd.Args = argumentsBesideHeaders
-	return func() (_ ops.SubscriptionInput, err error) {
+	return func() (in webhooks.Patch, err error) {
+		in = webhooks.ParsePatch(given(cmd))
 		if flags.Changed("ordered") {
 			in.Ordered = ordered
 		}
@@ -53,19 +50,9 @@ func (a *app) addSubscriptionFlags(cmd *cobra.Command) func() (ops.SubscriptionI
 	}
 }
 
-// optionalText is a flag whose target stays nil unless the flag is given.
-type optionalText struct{ target **string }
-
-func (o optionalText) Type() string   { return "string" }
-func (o optionalText) String() string { return orZero(*o.target) }
-func (o optionalText) Set(text string) error {
-	*o.target = &text
-	return nil
-}
-
 func (a *app) eventsAndPatterns() []profile.Entry {
 	entries := slices.Clone(a.profile.Events)
-	for _, pattern := range message.Patterns(a.profile) {
+	for _, pattern := range webhooks.Patterns(a.profile) {
 		entries = append(entries, profile.Entry{Name: pattern, Description: "Every event that starts so, now and later"})
 	}
 	return entries

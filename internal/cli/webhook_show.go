@@ -11,22 +11,20 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
-	"gatepost/internal/webhooks/message"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/webhooks"
 )
 
 func (a *app) webhookShow() *cobra.Command {
 	return &cobra.Command{
 		Use: "show ID", Short: "Show a subscription and how its deliveries have gone",
 		Example: `  gatepost webhook show sub_…`,
-		RunE: a.scoped(func(ctx context.Context, scope *ops.Scope, args []string) error {
-			info, err := scope.Subscription(ctx, args[0])
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
+			info, err := ws.Webhooks.Subscription(ctx, ws.by, args[0])
 			if err != nil {
 				return err
 			}
-			s := view.SubscriptionOf(info)
+			s := info.JSON()
 			rows := append(subscriptionSettings(s), [][]string{
 				{"Created", stamp(s.CreatedAt)},
 				{"Attempts", fmt.Sprintf("%d, of which %d failed", s.Total, s.Failed)},
@@ -46,8 +44,8 @@ func (a *app) webhookShow() *cobra.Command {
 	}
 }
 
-func subscriptionSettings(s view.Subscription) [][]string {
-	ordered, slots := "no", cmp.Or(orZero(s.MaxInFlight), message.DefaultInFlight)
+func subscriptionSettings(s webhooks.SubscriptionJSON) [][]string {
+	ordered, slots := "no", cmp.Or(orZero(s.MaxInFlight), webhooks.DefaultInFlight)
 	if s.Ordered {
 		ordered, slots = "yes", 1
 	}
@@ -59,14 +57,14 @@ func subscriptionSettings(s view.Subscription) [][]string {
 	}
 }
 
-func subscriptionStatus(s view.Subscription) string {
+func subscriptionStatus(s webhooks.SubscriptionJSON) string {
 	if s.PausedItself {
 		return "Paused itself"
 	}
 	return s.Badge.Text
 }
 
-func oldSecret(s view.Subscription) []string {
+func oldSecret(s webhooks.SubscriptionJSON) []string {
 	if s.PreviousSecretUntil == nil {
 		return []string{"Old secret", "no longer signs"}
 	}
@@ -74,17 +72,17 @@ func oldSecret(s view.Subscription) []string {
 }
 
 // changedSettings names, for one cell, what differs from the defaults.
-func changedSettings(s view.Subscription) string {
+func changedSettings(s webhooks.SubscriptionJSON) string {
 	var parts []string
 	add := func(when bool, text string) {
 		if when {
 			parts = append(parts, text)
 		}
 	}
-	standard, _ := message.ParseSchedule(message.StandardRetryName)
+	standard, _ := webhooks.ParseSchedule(webhooks.StandardRetryName)
 	retry := s.Retry
 	if slices.Equal(retry, strings.Split(standard.String(), ",")) {
-		retry = []string{message.StandardRetryName}
+		retry = []string{webhooks.StandardRetryName}
 	}
 	add(len(retry) > 0, "retry="+strings.Join(retry, ","))
 	add(s.Ordered, "ordered")
@@ -101,12 +99,14 @@ func (a *app) webhookList() *cobra.Command {
 		Use: "list", Short: "List subscriptions, newest first", Args: arguments,
 		Example: `  gatepost webhook list --json | jq '.[] | select(.badge.tone == "bad")'`,
 	}
-	cmd.RunE = a.scoped(func(ctx context.Context, scope *ops.Scope, _ []string) error {
-		return list[store.SubscriptionInfo, view.Subscription]{
-			fetch:   func(p store.Paging) (store.Page[store.SubscriptionInfo], error) { return scope.Subscriptions(ctx, p) },
-			view:    view.SubscriptionOf,
+	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, _ []string) error {
+		return list[webhooks.SubscriptionInfo, webhooks.SubscriptionJSON]{
+			fetch: func(p listing.Paging) (listing.Page[webhooks.SubscriptionInfo], error) {
+				return ws.Webhooks.Subscriptions(ctx, ws.by, p)
+			},
+			view:    webhooks.SubscriptionInfo.JSON,
 			columns: []string{"ID", "NAME", "URL", "EVENTS", "STATUS", "TOTAL", "FAILED", "WAITING", "RECOVERABLE", "LAST DELIVERY", "SETTINGS"},
-			row: func(s view.Subscription) []string {
+			row: func(s webhooks.SubscriptionJSON) []string {
 				return []string{
 					s.ID, s.Name, excerpt(s.URL), excerpt(joinOr(s.Events, "none")), subscriptionStatus(s),
 					count(s.Total), count(s.Failed), count(s.Waiting), count(s.Recoverable),

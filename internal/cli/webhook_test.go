@@ -11,10 +11,10 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"gatepost/internal/store"
 	"gatepost/internal/testenv"
-	"gatepost/internal/view"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 const addHook = "webhook add --name A --event hardware.* --url https://example.com/hook"
@@ -34,7 +34,7 @@ func (s *shell) relay() (stop func()) {
 
 func (s *shell) awaitAttempts(id string, n int64) {
 	s.t.Helper()
-	testenv.Eventually(s.t, "the attempts", func() bool { return decode[view.Subscription](s, "webhook show "+id).Total == n })
+	testenv.Eventually(s.t, "the attempts", func() bool { return decode[webhooks.SubscriptionJSON](s, "webhook show "+id).Total == n })
 }
 
 // receiver answers with status, and passes on each request's X-Key and body.
@@ -52,7 +52,7 @@ func (s *shell) receiver(status *atomic.Int32) (url string, got chan string) {
 
 func TestDeliverySettings(t *testing.T) {
 	s := newShell(t)
-	id := decode[view.SavedSubscription](s, addHook+" --retry standard --max-in-flight 3 --rate-limit 10/s --pause-after 3d",
+	id := decode[webhooks.SavedSubscriptionJSON](s, addHook+" --retry standard --max-in-flight 3 --rate-limit 10/s --pause-after 3d",
 		`"5s"`, `"max_in_flight": 3`, `"rate_limit": "10/s"`, `"pause_after": "3d"`, `"header_names": []`).ID
 	s.ok("webhook list", "retry=standard max-in-flight=3 rate-limit=10/s pause-after=3d")
 	s.fails("webhook edit --ordered "+id, "--max-in-flight:")
@@ -76,7 +76,7 @@ func TestHeaderValuesAreNeverShown(t *testing.T) {
 		}
 		return "@" + path
 	}
-	id := decode[view.SavedSubscription](s, addHook+" --header X-Key:hush,hush --header "+file("\uFEFFA: hush\r\n\r\nB: hush\r\n")).ID
+	id := decode[webhooks.SavedSubscriptionJSON](s, addHook+" --header X-Key:hush,hush --header "+file("\uFEFFA: hush\r\n\r\nB: hush\r\n")).ID
 	shown := s.ok("webhook show "+id, "X-Key,A,B") + s.ok("webhook list --json", `"X-Key"`) + s.ok("audit")
 	edit := "webhook edit " + id
 	for flags, want := range map[string]string{
@@ -103,8 +103,8 @@ func TestOwnAndRotatedSecrets(t *testing.T) {
 	s := newShell(t)
 	s.fails(addHook+" --secret-stdin", "--secret-stdin: is required")
 	s.stdin = "the receiver's own\r\n"
-	id := decode[view.SavedSubscription](s, addHook+" --secret-stdin", `"secret": "the receiver's own"`, `"previous_secret_until": null`).ID
-	rotated := decode[view.SavedSubscription](s, "webhook rotate-secret "+id, id, "whsec_")
+	id := decode[webhooks.SavedSubscriptionJSON](s, addHook+" --secret-stdin", `"secret": "the receiver's own"`, `"previous_secret_until": null`).ID
+	rotated := decode[webhooks.SavedSubscriptionJSON](s, "webhook rotate-secret "+id, id, "whsec_")
 	s.ok("webhook secret "+id, rotated.Secret)
 	s.ok("webhook show "+id, "signs until "+stamp(*rotated.PreviousSecretUntil))
 	s.fails("webhook rotate-secret "+id, "overlap lasts until")
@@ -117,7 +117,7 @@ func TestReplayAndRecover(t *testing.T) {
 	var status atomic.Int32
 	status.Store(http.StatusBadGateway)
 	url, got := s.receiver(&status)
-	id := decode[view.SavedSubscription](s, addHook+" --header X-Key:a,b --url "+url).ID
+	id := decode[webhooks.SavedSubscriptionJSON](s, addHook+" --header X-Key:a,b --url "+url).ID
 	stop := s.relay()
 	for _, event := range []string{"a", "a", "b", "c"} {
 		s.ok("publish hardware.created --id " + event + ` --data {"n":"` + event + `"}`)
@@ -127,7 +127,7 @@ func TestReplayAndRecover(t *testing.T) {
 	s.ok("webhook show --json "+id, `"recoverable": 3`, `"failing_since": "`)
 
 	status.Store(http.StatusOK)
-	logged := decode[[]view.Attempt](s, "webhook deliveries "+id)[0]
+	logged := decode[[]webhooks.AttemptJSON](s, "webhook deliveries "+id)[0]
 	s.fails("webhook replay "+id, "DELIVERY is missing")
 	s.fails("webhook replay "+id+" dlv_unknown", "not found")
 	s.ok("webhook replay --fail "+id+" "+logged.DeliveryID, "Delivered: 200", logged.DeliveryID)
@@ -153,22 +153,22 @@ func TestDeliveriesShowTheNextAttempt(t *testing.T) {
 	var status atomic.Int32
 	status.Store(http.StatusBadGateway)
 	url, _ := s.receiver(&status)
-	id := decode[view.SavedSubscription](s, addHook+" --retry 10ms,1h --url "+url).ID
+	id := decode[webhooks.SavedSubscriptionJSON](s, addHook+" --retry 10ms,1h --url "+url).ID
 	s.relay()
 	s.ok("publish hardware.created")
 	s.awaitAttempts(id, 2)
-	last := decode[[]view.Attempt](s, "webhook deliveries "+id, `"attempt": 2`)[0]
+	last := decode[[]webhooks.AttemptJSON](s, "webhook deliveries "+id, `"attempt": 2`)[0]
 	s.ok("webhook deliveries --limit 1 "+id, "ATTEMPT", "  2  ", stamp(*last.NextAttemptAt))
 }
 
 func TestSetAsideKeepsThePublishersID(t *testing.T) {
-	if got := view.OperatorSetAsideOf(store.SetAside{Published: message.Published{ID: "order-7"}}); orZero(got.ID) != "order-7" {
+	if got := webhooks.SetAsideOf(queue.SetAside{Published: message.Published{ID: "order-7"}}); orZero(got.ID) != "order-7" {
 		t.Errorf("got %+v", got)
 	}
 }
 
 func TestASelfPauseIsNamed(t *testing.T) {
-	if got := subscriptionStatus(view.Subscription{Paused: true, PausedItself: true, Badge: view.Badge{Text: "Paused"}}); got != "Paused itself" {
+	if got := subscriptionStatus(webhooks.SubscriptionJSON{Paused: true, PausedItself: true, Badge: view.Badge{Text: "Paused"}}); got != "Paused itself" {
 		t.Errorf("the status is %q", got)
 	}
 }

@@ -12,10 +12,8 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
+	"gatepost/internal/audit"
 	"gatepost/internal/testenv"
-	"gatepost/internal/view"
 )
 
 // wantAbility states the policy apart from the code that declares it.
@@ -73,7 +71,7 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 	unable, able := f.mint(f.acme, "1", others...), f.mint(f.acme, "1", ability)
 	outsider := f.mint(f.workspace("globex", "1"), "1", "*")
 	forged := []string{"X-Itam-Workspace", "acme", "X-Itam-Owner-Id", "1", "X-Itam-Owner-Role", "admin", "X-Itam-Abilities", "*", "X-Forwarded-Host", "acme.example.com"}
-	before := testenv.Must(f.acme.Audit(t.Context(), store.AuditQuery{}))
+	before := testenv.Must(f.acme.Audit(t.Context(), audit.Query{}))
 
 	refused := func(token string, status int, message string) {
 		t.Helper()
@@ -97,7 +95,7 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 	if seen := f.do(outsider.Plaintext, line, body, status, forged...).Body.String(); strings.Contains(seen, "acme") {
 		t.Errorf("another workspace sees %s", seen)
 	}
-	if after := testenv.Must(f.acme.Audit(t.Context(), store.AuditQuery{})); !reflect.DeepEqual(before, after) {
+	if after := testenv.Must(f.acme.Audit(t.Context(), audit.Query{})); !reflect.DeepEqual(before, after) {
 		t.Errorf("the workspace changed: %+v", after.Items[0])
 	}
 
@@ -158,7 +156,7 @@ func TestRolesApplyAtOnceAndAnAdminRemains(t *testing.T) {
 	f.admin("POST /owners/1/deactivate", "", http.StatusConflict)
 	f.admin("POST /owners", `{"id":2,"name":"N","email":"n@example.com","role":"admin"}`, http.StatusConflict)
 	f.admin("PUT /owners/3", `{"name":"N","email":"n@example.com","role":"admin"}`, http.StatusCreated)
-	entries := decode[page[view.AuditEntry]](f.admin("GET /audit?action=owner&target=3&actor=owner:1&since=2020-01-01T00:00:00Z", "", http.StatusOK)).Data
+	entries := decode[page[audit.Entry]](f.admin("GET /audit?action=owner&target=3&actor=owner:1&since=2020-01-01T00:00:00Z", "", http.StatusOK)).Data
 	if len(entries) != 1 || entries[0].Actor != "owner:1 token:"+f.root.ID || entries[0].Address != clientIP {
 		t.Errorf("the audit log has %+v", entries)
 	}

@@ -15,14 +15,14 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
+	"gatepost/admin/internal/backend"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/guard"
-	"gatepost/internal/ops"
 )
 
 // Config describes the API.
 type Config struct {
-	Ops *ops.Service
+	*backend.Services
 	// Guard checks every token. The caller closes it.
 	Guard *guard.Guard
 	// Decided, unless nil, hears the outcome of each request that the guard judges.
@@ -54,10 +54,10 @@ func New(cfg Config) http.Handler {
 	}
 	s := &server{
 		Config: cfg, refuser: guard.NewRefuser(cfg.Log), mux: http.NewServeMux(), methods: map[string][]string{},
-		secrets: regexp.MustCompile(cfg.Ops.Profile.SecretPattern()),
+		secrets: regexp.MustCompile(cfg.Profile.SecretPattern()),
 	}
 	s.api = humago.New(s.mux, huma.Config{
-		OpenAPI:                      newDocument(cfg.Ops.Profile),
+		OpenAPI:                      newDocument(cfg.Profile),
 		Formats:                      map[string]huma.Format{jsonType: huma.DefaultJSONFormat, "json": huma.DefaultJSONFormat},
 		Transformers:                 []huma.Transformer{s.rewordError},
 		RejectUnknownQueryParameters: true,
@@ -96,7 +96,7 @@ func (s *server) guardRequest(r *http.Request) guard.Request {
 // routeDocument publishes the description of the operations routed so far.
 func (s *server) routeDocument() {
 	doc := s.api.OpenAPI()
-	finishDocument(doc, s.Ops.Profile)
+	finishDocument(doc, s.Profile)
 	text, err := json.MarshalIndent(doc, "", "  ")
 	if err != nil {
 		panic(err) // the document is made of this package's own declarations

@@ -5,9 +5,9 @@ import (
 	"net/http"
 	"time"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/audit"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/caller"
 )
 
 type auditFilter struct {
@@ -22,15 +22,15 @@ type auditFilter struct {
 
 func (s *server) routeAudit() {
 	route(s, operation{
-		id: "listAudit", tag: tagAudit, method: http.MethodGet, path: "/audit", ability: "audit:read",
+		id: "listAudit", tag: tagAudit, method: http.MethodGet, path: "/audit", right: caller.ReadAudit,
 		summary: "List audit entries", details: "Newest first.",
 	}, listAudit)
 }
 
-func listAudit(ctx context.Context, scope *ops.Scope, f *auditFilter) (page[view.AuditEntry], error) {
-	found, err := scope.Audit(ctx, store.AuditQuery{
-		Paging: paging(f.Cursor, f.Limit), Period: store.Period{Since: f.Since, Until: f.Until},
+func listAudit(ctx context.Context, c *call, f *auditFilter) (page[audit.Entry], error) {
+	found, err := c.Audit.List(ctx, c.by, audit.Query{
+		Paging: paging(f.Cursor, f.Limit), Period: listing.Period{Since: f.Since, Until: f.Until},
 		Action: f.Action, Actor: f.Actor, Target: f.Target,
 	})
-	return pageOf(found, view.AuditEntryOf), err
+	return pageOf(found, func(e audit.Entry) audit.Entry { return e }), err
 }

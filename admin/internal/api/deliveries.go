@@ -2,15 +2,15 @@ package api
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"time"
 
 	"gatepost/internal/base/field"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/caller"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 // testWait is longer than an attempt may take.
@@ -42,7 +42,7 @@ type recoveryInput struct {
 
 // testResult is 202 while the delivery has not been attempted.
 type testResult struct {
-	view.Ping
+	webhooks.PingJSON
 	Warning *string `json:"warning" doc:"Why the delivery is still queued, or null"`
 }
 
@@ -56,72 +56,54 @@ func (r testResult) status() int {
 func (s *server) routeDeliveries() {
 	const idle = "The subscription is paused or has no events"
 	routeWithBody(s, operation{
-		id: "testWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/test", ability: writeWebhooks, alternative: http.StatusAccepted,
+		id: "testWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/test", right: caller.WriteWebhooks, alternative: http.StatusAccepted,
 		summary: "Send a test", conflict: idle,
 		details: "Sends test.ping, or a sample event, to this subscription alone and waits up to 10 seconds. 200 holds the attempt, whether it succeeded or not; 202 means that it is still queued.",
 	}, testWebhook)
 	route(s, operation{
-		id: "listDeliveries", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks/{id}/deliveries", ability: readWebhooks,
+		id: "listDeliveries", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks/{id}/deliveries", right: caller.ReadWebhooks,
 		summary: "List deliveries", details: "Every attempt, newest first, with the request and the response.",
 	}, listDeliveries)
 	route(s, operation{
-		id: "replayDelivery", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/deliveries/{delivery_id}/replay", ability: writeWebhooks,
+		id: "replayDelivery", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/deliveries/{delivery_id}/replay", right: caller.WriteWebhooks,
 		alternative: http.StatusAccepted, summary: "Replay a delivery", conflict: idle,
 		details: "Sends a logged delivery again with the same id and bytes, and answers as a test does.",
 	}, replayDelivery)
 	routeWithBody(s, operation{
-		id: "recoverDeliveries", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/recover", ability: writeWebhooks,
+		id: "recoverDeliveries", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/recover", right: caller.WriteWebhooks,
 		status: http.StatusAccepted, summary: "Recover failed deliveries", conflict: idle,
 		details: "Queues again all that finally failed since the given time, and does not wait. The subscription's waiting count shows the progress.",
 	}, recoverDeliveries)
 }
 
-func listDeliveries(ctx context.Context, scope *ops.Scope, f *deliveryFilter) (page[view.Attempt], error) {
-	found, err := scope.Attempts(ctx, f.ID, store.AttemptQuery{
-		Paging: paging(f.Cursor, f.Limit), Period: store.Period{Since: f.Since, Until: f.Until},
+func listDeliveries(ctx context.Context, c *call, f *deliveryFilter) (page[webhooks.AttemptJSON], error) {
+	found, err := c.Webhooks.Attempts(ctx, c.by, f.ID, queue.AttemptQuery{
+		Paging: paging(f.Cursor, f.Limit), Period: listing.Period{Since: f.Since, Until: f.Until},
 		Outcome: message.Outcome(f.Outcome), Event: f.Event, DeliveryID: f.DeliveryID,
 	})
-	return pageOf(found, view.AttemptOf), err
+	return pageOf(found, webhooks.AttemptOf), err
 }
 
-func testWebhook(ctx context.Context, scope *ops.Scope, p *byID, in testInput) (testResult, error) {
-	delivery, err := scope.SendSample(ctx, p.ID, in.Event)
-	if err != nil {
-		return testResult{}, err
-	}
-	return awaitResult(ctx, scope, delivery)
+func testWebhook(ctx context.Context, c *call, p *byID, in testInput) (testResult, error) {
+	return resultOf(c.Webhooks.SendSample(ctx, c.by, p.ID, in.Event, testWait))
 }
 
-func replayDelivery(ctx context.Context, scope *ops.Scope, p *byDelivery) (testResult, error) {
-	delivery, err := scope.Replay(ctx, p.ID, p.DeliveryID)
-	if err != nil {
-		return testResult{}, err
-	}
-	return awaitResult(ctx, scope, delivery)
+func replayDelivery(ctx context.Context, c *call, p *byDelivery) (testResult, error) {
+	return resultOf(c.Webhooks.Replay(ctx, c.by, p.ID, p.DeliveryID, testWait))
 }
 
-func recoverDeliveries(ctx context.Context, scope *ops.Scope, p *byID, in recoveryInput) (view.Recovery, error) {
+func recoverDeliveries(ctx context.Context, c *call, p *byID, in recoveryInput) (webhooks.RecoveryJSON, error) {
 	since, err := time.Parse(time.RFC3339, in.Since)
-	if err != nil && in.Since != "" { // ops words the error for a missing one
-		return view.Recovery{}, field.Errorf("since", "%s is not an RFC 3339 time, such as 2026-06-07T10:15:30Z", field.Quote(in.Since))
+	if err != nil && in.Since != "" { // the service words the error for a missing one
+		return webhooks.RecoveryJSON{}, field.Errorf("since", "%s is not an RFC 3339 time, such as 2026-06-07T10:15:30Z", field.Quote(in.Since))
 	}
-	recovery, err := scope.Recover(ctx, p.ID, since)
-	return view.Recovery{Queued: recovery.Queued}, err
+	recovery, err := c.Webhooks.Recover(ctx, c.by, p.ID, since)
+	return webhooks.RecoveryJSON{Queued: recovery.Queued}, err
 }
 
-func awaitResult(ctx context.Context, scope *ops.Scope, delivery ops.Queued) (testResult, error) {
-	ctx, cancel := context.WithTimeout(ctx, testWait)
-	defer cancel()
-	result := testResult{Ping: view.Ping{DeliveryID: delivery.ID}}
-	switch attempt, err := scope.AwaitAttempt(ctx, delivery); {
-	case err == nil:
-		result.Attempt, result.Delivered = new(view.AttemptOf(attempt)), attempt.Outcome == message.OutcomeSuccess
-	case errors.Is(err, ops.ErrNoRelay):
-		result.Warning = new(ops.ErrNoRelay.Error())
-	case ctx.Err() != nil:
-		result.Warning = new("no attempt has finished yet; look for delivery_id among the deliveries")
-	default:
-		return testResult{}, err
+func resultOf(sent webhooks.Sent, err error) (testResult, error) {
+	if sent.Pending != nil {
+		return testResult{sent.JSON(), new(sent.Pending.Error())}, err
 	}
-	return result, nil
+	return testResult{PingJSON: sent.JSON()}, err
 }

@@ -4,8 +4,8 @@ import (
 	"context"
 	"net/http"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/view"
+	"gatepost/internal/caller"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 )
 
@@ -24,22 +24,22 @@ type byEvent struct {
 
 func (s *server) routeEvents() {
 	routeWithBody(s, operation{
-		id: "publishEvent", tag: tagEvents, method: http.MethodPost, path: "/events", ability: "events:write", anyRole: true, status: http.StatusAccepted,
+		id: "publishEvent", tag: tagEvents, method: http.MethodPost, path: "/events", right: caller.Publish, status: http.StatusAccepted,
 		summary: "Publish an event", details: "Adds the event to the stream and waits for no receiver.",
 	}, publishEvent)
 	routeWithBody(s, operation{
-		id: "publishEventData", tag: tagEvents, method: http.MethodPost, path: "/events/{event}", ability: "events:write", anyRole: true, status: http.StatusAccepted,
+		id: "publishEventData", tag: tagEvents, method: http.MethodPost, path: "/events/{event}", right: caller.Publish, status: http.StatusAccepted,
 		summary: "Publish a body as an event",
 		details: "For an app's own outgoing hook. The whole body is the event's data: a JSON object of at most 256 KiB, delivered byte for byte. " +
 			"No body, or PHP's empty [], means {}. The event occurs now, in the token's workspace, and every request is a new event.",
 	}, publishEventData)
 }
 
-func publishEventData(ctx context.Context, scope *ops.Scope, in *byEvent, data eventData) (view.Published, error) {
-	return publishEvent(ctx, scope, nil, eventInput{Event: in.Event, Data: data})
+func publishEventData(ctx context.Context, c *call, in *byEvent, data eventData) (webhooks.PublishedJSON, error) {
+	return publishEvent(ctx, c, nil, eventInput{Event: in.Event, Data: data})
 }
 
-func publishEvent(ctx context.Context, scope *ops.Scope, _ *none, in eventInput) (view.Published, error) {
+func publishEvent(ctx context.Context, c *call, _ *none, in eventInput) (webhooks.PublishedJSON, error) {
 	event := message.Published{Event: in.Event, Data: string(in.Data)}
 	optional := func(name string, value *string) string {
 		if value == nil {
@@ -52,6 +52,6 @@ func publishEvent(ctx context.Context, scope *ops.Scope, _ *none, in eventInput)
 	}
 	event.OccurredAt, event.Workspace = optional("occurred_at", in.OccurredAt), optional("workspace", in.Workspace)
 	event.ID = optional("id", in.ID.text)
-	id, err := scope.Publish(ctx, event)
-	return view.Published{ID: id, Event: event.Event}, err
+	id, err := c.Webhooks.Publish(ctx, c.by, event)
+	return webhooks.PublishedJSON{ID: id, Event: event.Event}, err
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"gatepost/internal/testenv"
-	"gatepost/internal/view"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 )
 
@@ -35,7 +35,7 @@ func TestWholeBodyIsTheEventsData(t *testing.T) {
 	}
 	for _, c := range cases {
 		w := f.do(f.root.Plaintext, "POST /events/"+c.path, c.body, http.StatusAccepted, "Content-Type", "text/plain")
-		if got := decode[view.Published](w); got.Event != c.event || got.ID == "" {
+		if got := decode[webhooks.PublishedJSON](w); got.Event != c.event || got.ID == "" {
 			t.Errorf("the answer for %s is %+v", c.path, got)
 		}
 	}

@@ -4,9 +4,8 @@ import (
 	"context"
 	"net/http"
 
+	"gatepost/internal/caller"
 	"gatepost/internal/identity/explain"
-	"gatepost/internal/ops"
-	"gatepost/internal/profile"
 )
 
 type explainInput struct {
@@ -17,9 +16,9 @@ type explainInput struct {
 
 func (s *server) routeExplain() {
 	routeWithBody(s, operation{
-		id: "explainToken", tag: tagTokens, method: http.MethodPost, path: "/tokens/{id}/explain", ability: profile.Everything,
+		id: "explainToken", tag: tagTokens, method: http.MethodPost, path: "/tokens/{id}/explain", right: caller.ManageTokens,
 		summary: "Explain a request", details: "Says what the running gateways would do with a request by this token, and why. It changes nothing and counts as no use.",
-	}, func(ctx context.Context, scope *ops.Scope, p *byID, in explainInput) (explain.Answer, error) {
-		return scope.Explain(ctx, p.ID, explain.Question{Method: in.Method, Path: in.Path, Address: in.Address})
+	}, func(ctx context.Context, c *call, p *byID, in explainInput) (explain.Answer, error) {
+		return explain.Ask(ctx, c.DB, c.Profile, c.by, explain.Question{TokenID: p.ID, Method: in.Method, Path: in.Path, Address: in.Address})
 	})
 }

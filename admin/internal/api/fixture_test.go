@@ -11,11 +11,12 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/guard"
-	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/secrets"
 )
 
@@ -30,12 +31,12 @@ type fixture struct {
 	log     strings.Builder
 	acme    *ops.Scope
 	// root is the admin's * token.
-	root ops.Minted
+	root identity.Minted
 }
 
 func newFixture(t *testing.T) *fixture {
 	t.Helper()
-	db := testenv.Must(store.Open(store.Config{URL: testenv.QuickRedis(t)}))
+	db := testenv.Must(redisdb.Open(redisdb.Config{URL: testenv.QuickRedis(t)}))
 	g := testenv.Must(guard.New(guard.Config{Store: db}))
 	t.Cleanup(func() { _, _ = g.Close(), db.Close() })
 	f := &fixture{t: t, svc: &ops.Service{Store: db, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))}}
@@ -56,12 +57,12 @@ func (f *fixture) workspace(name, adminID string) *ops.Scope {
 	return scope
 }
 
-func (f *fixture) mint(scope *ops.Scope, owner string, abilities ...string) ops.Minted {
+func (f *fixture) mint(scope *ops.Scope, owner string, abilities ...string) identity.Minted {
 	return testenv.Must(scope.MintToken(f.t.Context(), ops.TokenInput{Name: "Token of " + scope.Workspace(), OwnerID: owner, Abilities: abilities}))
 }
 
-func (f *fixture) subscribe() ops.SavedSubscription {
-	return testenv.Must(f.acme.AddSubscription(f.t.Context(), ops.SubscriptionInput{Name: new("Hook of acme"), URL: new("https://hooks.example.com/"), Events: &[]string{"*"}}))
+func (f *fixture) subscribe() webhooks.Saved {
+	return testenv.Must(f.acme.AddSubscription(f.t.Context(), webhooks.Patch{Name: new("Hook of acme"), URL: new("https://hooks.example.com/"), Events: &[]string{"*"}}))
 }
 
 func (f *fixture) send(r *http.Request) *httptest.ResponseRecorder {

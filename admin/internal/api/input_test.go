@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
-	"gatepost/internal/view"
 )
 
 func tokenWith(members string) string {
@@ -103,8 +103,8 @@ func TestOtherErrors(t *testing.T) {
 func TestTokenFieldForms(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	mint := func(members string) view.MintedToken {
-		return decode[view.MintedToken](f.admin("POST /tokens", tokenWith(members), http.StatusCreated))
+	mint := func(members string) identity.MintedTokenJSON {
+		return decode[identity.MintedTokenJSON](f.admin("POST /tokens", tokenWith(members), http.StatusCreated))
 	}
 	dates := access.ExpiryDatesAt(time.Now())
 	if got := mint(""); got.ExpiresAt == nil || got.ExpiresAt.Before(dates.Default) || got.OwnerName != "Admin" || got.Plaintext == "" {

@@ -3,7 +3,7 @@ package api
 import (
 	"github.com/danielgtaylor/huma/v2"
 
-	"gatepost/internal/store"
+	"gatepost/internal/base/listing"
 )
 
 // page is part of a list.
@@ -12,7 +12,7 @@ type page[T any] struct {
 	NextCursor *string `json:"next_cursor" doc:"The cursor of the next page; null at the end"`
 }
 
-func pageOf[S, T any](stored store.Page[S], viewOf func(S) T) page[T] {
+func pageOf[S, T any](stored listing.Page[S], viewOf func(S) T) page[T] {
 	p := page[T]{Data: make([]T, len(stored.Items))}
 	for i, item := range stored.Items {
 		p.Data[i] = viewOf(item)
@@ -34,8 +34,10 @@ type limit int
 func (limit) Schema(huma.Registry) *huma.Schema {
 	return &huma.Schema{
 		Type: huma.TypeInteger, Description: "The most items wanted",
-		Minimum: new(1.0), Maximum: new(float64(store.MaxPageSize)), Default: store.DefaultPageSize,
+		Minimum: new(1.0), Maximum: new(float64(listing.MaxPageSize)), Default: listing.DefaultPageSize,
 	}
 }
 
-func paging(c cursor, l limit) store.Paging { return store.Paging{Cursor: string(c), Limit: int(l)} }
+func paging(c cursor, l limit) listing.Paging {
+	return listing.Paging{Cursor: string(c), Limit: int(l)}
+}

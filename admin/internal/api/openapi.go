@@ -10,8 +10,9 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 const (
@@ -54,9 +55,9 @@ func newDocument(p *profile.Profile) *huma.OpenAPI {
 	}
 }
 
-// schemaName turns PageToken into TokenPage.
+// schemaName turns PageTokenJSON into TokenPage.
 func schemaName(t reflect.Type, hint string) string {
-	name := huma.DefaultSchemaNamer(t, hint)
+	name := strings.NewReplacer("JSON", "", "Entry", "AuditEntry").Replace(huma.DefaultSchemaNamer(t, hint))
 	if item, ok := strings.CutPrefix(name, "Page"); ok {
 		return item + "Page"
 	}
@@ -126,7 +127,7 @@ func finishDocument(doc *huma.OpenAPI, p *profile.Profile) {
 		list.Items.Enum, list.Examples = enum(names), []any{names[:1]}
 	}
 	choose(schemas["TokenInput"].Properties["abilities"], p.AbilityNames())
-	events := slices.Concat(p.EventNames(), message.Patterns(p))
+	events := slices.Concat(p.EventNames(), webhooks.Patterns(p))
 	choose(schemas["WebhookInput"].Properties["events"], events)
 	schemas["WebhookPatchInput"].Properties["events"].Items.Enum = enum(events)
 	schemas["EventInput"].Properties["event"].Examples = []any{slices.Concat(p.Events, []profile.Entry{{Name: "thing.changed"}})[0].Name}
@@ -136,9 +137,9 @@ func finishDocument(doc *huma.OpenAPI, p *profile.Profile) {
 
 	for _, param := range doc.Paths[basePath+"/webhooks/{id}/deliveries"].Get.Parameters {
 		if param.Name == "outcome" {
-			// The copy keeps the list out of huma's validation, so that ops words the error.
+			// The copy keeps the list out of huma's validation, so that the service words the error.
 			documented := *param.Schema
-			documented.Enum = enum(append(message.Outcomes(), store.AnyFailure))
+			documented.Enum = enum(append(message.Outcomes(), queue.AnyFailure))
 			param.Schema = &documented
 		}
 	}
@@ -179,8 +180,8 @@ func describeDeliveries(doc *huma.OpenAPI, p *profile.Profile) {
 
 // patternsOf names the patterns that cover an event, to follow its description.
 func patternsOf(p *profile.Profile, event string) string {
-	patterns := slices.DeleteFunc(message.Patterns(p), func(pattern string) bool {
-		return !(&message.Subscription{Events: []string{pattern}}).Wants(event)
+	patterns := slices.DeleteFunc(webhooks.Patterns(p), func(pattern string) bool {
+		return !(&webhooks.Subscription{Events: []string{pattern}}).Wants(event)
 	})
 	if len(patterns) == 0 {
 		return ""

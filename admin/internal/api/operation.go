@@ -11,8 +11,8 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
+	"gatepost/admin/internal/backend"
+	"gatepost/internal/caller"
 )
 
 const (
@@ -23,10 +23,9 @@ const (
 // operation declares a route, who may call it, and how it is documented.
 type operation struct {
 	id, tag, method, path string
-	// ability is required: there is no way to route an open operation.
-	ability string
-	// anyRole lifts the demand that the token's owner is an admin.
-	anyRole          bool
+	// right must have an ability: there is no way to route an open operation. It is
+	// checked here before the body is read, and again by the service.
+	right            caller.Right
 	summary, details string
 	// status is that of success. Zero means 200.
 	status int
@@ -51,9 +50,10 @@ type byID struct {
 
 // call is an authorised request.
 type call struct {
-	scope *ops.Scope
-	w     http.ResponseWriter
-	r     *http.Request
+	*backend.Services
+	by caller.Caller
+	w  http.ResponseWriter
+	r  *http.Request
 	// recheck asks the guard again, and returns its refusal if there is one now.
 	recheck func() error
 }
@@ -66,11 +66,11 @@ type reply[R any] struct {
 }
 
 // route serves an operation with parameters P and a result R.
-func route[P, R any](s *server, op operation, handle func(context.Context, *ops.Scope, *P) (R, error)) {
+func route[P, R any](s *server, op operation, handle func(context.Context, *call, *P) (R, error)) {
 	op.status = cmp.Or(op.status, http.StatusOK)
 	spec := s.describe(op)
 	huma.Register(s.api, spec, func(ctx context.Context, params *P) (*reply[R], error) {
-		result, err := handle(ctx, callOf(ctx).scope, params)
+		result, err := handle(ctx, callOf(ctx), params)
 		if err != nil {
 			return nil, s.explain(ctx, op, err)
 		}
@@ -93,13 +93,12 @@ func route[P, R any](s *server, op operation, handle func(context.Context, *ops.
 }
 
 // routeWithBody is route for an operation that takes the JSON object B.
-func routeWithBody[P, B, R any](s *server, op operation, handle func(context.Context, *ops.Scope, *P, B) (R, error)) {
+func routeWithBody[P, B, R any](s *server, op operation, handle func(context.Context, *call, *P, B) (R, error)) {
 	doc := s.api.OpenAPI()
 	schema := schemaOf[B](doc)
 	op.body = &huma.RequestBody{Required: len(resolve(doc, schema).Required) > 0, Content: jsonContent(schema)}
-	route(s, op, func(ctx context.Context, scope *ops.Scope, params *P) (result R, err error) {
+	route(s, op, func(ctx context.Context, c *call, params *P) (result R, err error) {
 		var body B
-		c := callOf(ctx)
 		if err := readBody(c.w, c.r, reflect.ValueOf(&body).Elem()); err != nil {
 			return result, err
 		}
@@ -107,20 +106,20 @@ func routeWithBody[P, B, R any](s *server, op operation, handle func(context.Con
 		if err := c.recheck(); err != nil {
 			return result, err
 		}
-		return handle(ctx, scope, params, body)
+		return handle(ctx, c, params, body)
 	})
 }
 
 func (s *server) describe(op operation) huma.Operation {
-	if op.ability == "" {
+	if op.right.Ability == "" {
 		panic(fmt.Sprintf("api: operation %s declares no ability", op.id))
 	}
 	return huma.Operation{
 		OperationID: op.id, Tags: []string{op.tag}, Method: op.method, Path: basePath + op.path,
 		Summary: op.summary, Description: op.details, DefaultStatus: op.status,
 		Responses:   map[string]*huma.Response{strconv.Itoa(op.status): {}},
-		Security:    []map[string][]string{{bearerScheme: {op.ability}}},
-		Extensions:  map[string]any{abilityKey: op.ability, adminKey: !op.anyRole},
+		Security:    []map[string][]string{{bearerScheme: {op.right.Ability}}},
+		Extensions:  map[string]any{abilityKey: op.right.Ability, adminKey: !op.right.AnyRole},
 		Middlewares: huma.Middlewares{s.authorize(op)},
 	}
 }
@@ -128,14 +127,14 @@ func (s *server) describe(op operation) huma.Operation {
 // authorize runs before any parameter or byte of the body is read.
 func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) {
 	var roles []string
-	if !op.anyRole {
-		roles = append([]string{}, s.Ops.Profile.AdminRoles...) // never nil, which would admit every role
+	if !op.right.AnyRole {
+		roles = append([]string{}, s.Profile.AdminRoles...) // never nil, which would admit every role
 	}
 	return func(ctx huma.Context, next func(huma.Context)) {
 		r, w := humago.Unwrap(ctx)
 		req := s.guardRequest(r)
 		req.Roles = roles
-		decision := s.Guard.Authorize(req, op.ability)
+		decision := s.Guard.Authorize(req, op.right.Ability)
 		s.Decided(decision.Outcome)
 		if decision.Outcome.Refused() {
 			s.refuser.Refuse(w, req, decision)
@@ -143,28 +142,26 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 		}
 		decision.SetQuota(w.Header())
 		token := &decision.Identity.Token
-		actor := store.Actor{Name: "owner:" + token.OwnerID + " token:" + token.ID}
-		if req.Client.IsValid() {
-			actor.Address = req.Client.String()
+		by := caller.Caller{
+			Kind: caller.Token, Workspace: token.Workspace, Name: "owner:" + token.OwnerID + " token:" + token.ID,
+			Role: decision.Identity.Owner.Role, Abilities: token.Abilities,
 		}
-		scope, err := s.Ops.In(token.Workspace, actor)
-		if err != nil {
-			s.explain(r.Context(), op, err).write(w)
-			return
+		if req.Client.IsValid() {
+			by.Address = req.Client.String()
 		}
 		recheck := func() error {
 			req.Again = true
-			if again := s.Guard.Authorize(req, op.ability); again.Outcome.Refused() {
+			if again := s.Guard.Authorize(req, op.right.Ability); again.Outcome.Refused() {
 				w.Header().Set("WWW-Authenticate", `Bearer realm="api"`)
 				return newProblem(again.Status(), again.Message())
 			}
 			return nil
 		}
-		next(huma.WithValue(ctx, callKey{}, call{scope: scope.KeepingAnAdmin(), w: w, r: r, recheck: recheck}))
+		next(huma.WithValue(ctx, callKey{}, &call{Services: s.Services, by: by, w: w, r: r, recheck: recheck}))
 	}
 }
 
-func callOf(ctx context.Context) call {
-	c, _ := ctx.Value(callKey{}).(call) // authorize has always set it
+func callOf(ctx context.Context) *call {
+	c, _ := ctx.Value(callKey{}).(*call) // authorize has always set it
 	return c
 }

@@ -2,13 +2,10 @@ package api
 
 import (
 	"context"
-	"errors"
 	"net/http"
 
-	"gatepost/internal/base/field"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 )
 
 type ownerFilter struct {
@@ -37,7 +34,7 @@ type ownerPatchInput struct {
 }
 
 // savedOwner is 201 when the change added the owner.
-type savedOwner struct{ view.ChangedOwner }
+type savedOwner struct{ identity.ChangedOwnerJSON }
 
 func (o savedOwner) status() int {
 	if o.Created {
@@ -47,95 +44,60 @@ func (o savedOwner) status() int {
 }
 
 func (s *server) routeOwners() {
-	const (
-		read, write = "users:read", "users:write"
-		lastAdmin   = "The workspace would be left without an active admin"
-	)
+	const lastAdmin = "The workspace would be left without an active admin"
 	route(s, operation{
-		id: "listOwners", tag: tagOwners, method: http.MethodGet, path: "/owners", ability: read,
+		id: "listOwners", tag: tagOwners, method: http.MethodGet, path: "/owners", right: caller.ReadOwners,
 		summary: "List owners", details: "By name, active or not.",
 	}, listOwners)
 	routeWithBody(s, operation{
-		id: "addOwner", tag: tagOwners, method: http.MethodPost, path: "/owners", ability: write, status: http.StatusCreated,
+		id: "addOwner", tag: tagOwners, method: http.MethodPost, path: "/owners", right: caller.WriteOwners, status: http.StatusCreated,
 		summary: "Add an owner", details: "The new owner is active.", conflict: "The id is taken",
 	}, addOwner)
 	route(s, operation{
-		id: "getOwner", tag: tagOwners, method: http.MethodGet, path: "/owners/{id}", ability: read, summary: "Get an owner",
+		id: "getOwner", tag: tagOwners, method: http.MethodGet, path: "/owners/{id}", right: caller.ReadOwners, summary: "Get an owner",
 	}, getOwner)
 	routeWithBody(s, operation{
-		id: "setOwner", tag: tagOwners, method: http.MethodPut, path: "/owners/{id}", ability: write, alternative: http.StatusCreated,
+		id: "setOwner", tag: tagOwners, method: http.MethodPut, path: "/owners/{id}", right: caller.WriteOwners, alternative: http.StatusCreated,
 		summary: "Add or replace an owner", details: "For keeping owners in step with the app. A deactivated owner stays so.", conflict: lastAdmin,
 	}, setOwner)
 	routeWithBody(s, operation{
-		id: "updateOwner", tag: tagOwners, method: http.MethodPatch, path: "/owners/{id}", ability: write,
+		id: "updateOwner", tag: tagOwners, method: http.MethodPatch, path: "/owners/{id}", right: caller.WriteOwners,
 		summary: "Change an owner", details: "A field that is left out keeps its value.", conflict: lastAdmin,
 	}, updateOwner)
 	route(s, operation{
-		id: "deactivateOwner", tag: tagOwners, method: http.MethodPost, path: "/owners/{id}/deactivate", ability: write,
+		id: "deactivateOwner", tag: tagOwners, method: http.MethodPost, path: "/owners/{id}/deactivate", right: caller.WriteOwners,
 		summary: "Deactivate an owner", details: "Revokes all of the owner's tokens for good.", conflict: lastAdmin,
-	}, func(ctx context.Context, scope *ops.Scope, p *byID) (savedOwner, error) {
-		return changeOwner(ctx, scope, scope.DeactivateOwner, p.ID)
+	}, func(ctx context.Context, c *call, p *byID) (savedOwner, error) {
+		return saved(c.Identity.DeactivateOwner(ctx, c.by, p.ID))
 	})
 	route(s, operation{
-		id: "activateOwner", tag: tagOwners, method: http.MethodPost, path: "/owners/{id}/activate", ability: write,
+		id: "activateOwner", tag: tagOwners, method: http.MethodPost, path: "/owners/{id}/activate", right: caller.WriteOwners,
 		summary: "Activate an owner", details: "The owner can hold new tokens. The old ones stay revoked.",
-	}, func(ctx context.Context, scope *ops.Scope, p *byID) (savedOwner, error) {
-		return changeOwner(ctx, scope, scope.ActivateOwner, p.ID)
+	}, func(ctx context.Context, c *call, p *byID) (savedOwner, error) {
+		return saved(c.Identity.ActivateOwner(ctx, c.by, p.ID))
 	})
 }
 
-func listOwners(ctx context.Context, scope *ops.Scope, f *ownerFilter) (page[view.Owner], error) {
-	found, err := scope.Owners(ctx, store.OwnerQuery{Paging: paging(f.Cursor, f.Limit), Search: f.Search})
-	return pageOf(found, view.OwnerOf), err
+func listOwners(ctx context.Context, c *call, f *ownerFilter) (page[identity.OwnerJSON], error) {
+	found, err := c.Identity.Owners(ctx, c.by, identity.OwnerQuery{Paging: paging(f.Cursor, f.Limit), Search: f.Search})
+	return pageOf(found, identity.OwnerInfo.JSON), err
 }
 
-func getOwner(ctx context.Context, scope *ops.Scope, p *byID) (view.Owner, error) {
-	owner, err := scope.Owner(ctx, p.ID)
-	return view.OwnerOf(owner), err
+func getOwner(ctx context.Context, c *call, p *byID) (identity.OwnerJSON, error) {
+	owner, err := c.Identity.Owner(ctx, c.by, p.ID)
+	return owner.JSON(), err
 }
 
-func addOwner(ctx context.Context, scope *ops.Scope, _ *none, in newOwnerInput) (savedOwner, error) {
-	return changeOwner(ctx, scope, scope.AddOwner, ops.OwnerInput{ID: string(in.ID), Name: in.Name, Email: in.Email, Role: in.Role})
+func addOwner(ctx context.Context, c *call, _ *none, in newOwnerInput) (savedOwner, error) {
+	return saved(c.Identity.AddOwner(ctx, c.by, string(in.ID), identity.OwnerPatch{Name: &in.Name, Email: &in.Email, Role: &in.Role}))
 }
 
-func setOwner(ctx context.Context, scope *ops.Scope, p *byID, in ownerInput) (savedOwner, error) {
-	change, err := ownerPatchInput{Name: &in.Name, Email: &in.Email, Role: &in.Role}.of(p.ID)
-	if err != nil {
-		return savedOwner{}, err
-	}
-	return changeOwner(ctx, scope, scope.SetOwner, change)
+func setOwner(ctx context.Context, c *call, p *byID, in ownerInput) (savedOwner, error) {
+	return saved(c.Identity.SetOwner(ctx, c.by, p.ID, identity.OwnerPatch{Name: &in.Name, Email: &in.Email, Role: &in.Role}))
 }
 
-func updateOwner(ctx context.Context, scope *ops.Scope, p *byID, in ownerPatchInput) (savedOwner, error) {
-	change, err := in.of(p.ID)
-	if err != nil {
-		return savedOwner{}, err
-	}
-	return changeOwner(ctx, scope, scope.UpdateOwner, change)
+func updateOwner(ctx context.Context, c *call, p *byID, in ownerPatchInput) (savedOwner, error) {
+	return saved(c.Identity.UpdateOwner(ctx, c.by, p.ID, identity.OwnerPatch(in)))
 }
 
-// of refuses an empty value, which the operations would take for "keep it".
-func (in ownerPatchInput) of(id string) (ops.OwnerInput, error) {
-	var errs []error
-	given := func(name string, value *string) string {
-		if value == nil {
-			return ""
-		}
-		if *value == "" {
-			errs = append(errs, field.Errorf(name, "is required"))
-		}
-		return *value
-	}
-	change := ops.OwnerInput{ID: id, Name: given("name", in.Name), Email: given("email", in.Email), Role: given("role", in.Role)}
-	return change, errors.Join(errs...)
-}
-
-func changeOwner[T any](ctx context.Context, scope *ops.Scope, change func(context.Context, T) (store.OwnerResult, error), arg T) (savedOwner, error) {
-	result, err := change(ctx, arg)
-	if err != nil {
-		return savedOwner{}, err
-	}
-	info, err := scope.Owner(ctx, result.ID)
-	info.Owner = result.Owner
-	return savedOwner{view.ChangedOwner{Owner: view.OwnerOf(info), Created: result.Created, RevokedTokens: result.Revoked}}, err
-}
+func saved(o identity.ChangedOwner, err error) (savedOwner, error) { return savedOwner{o.JSON()}, err }

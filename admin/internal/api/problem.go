@@ -9,8 +9,8 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
+	"gatepost/admin/internal/backend"
 	"gatepost/internal/base/field"
-	"gatepost/internal/ops"
 	"gatepost/internal/webhooks/secrets"
 )
 
@@ -51,7 +51,7 @@ func (s *server) explain(ctx context.Context, op operation, err error) *problem 
 	if p, ok := errors.AsType[*problem](err); ok {
 		return p
 	}
-	status := ops.HTTPStatus(err)
+	status := backend.HTTPStatus(err)
 	switch {
 	case status == http.StatusUnprocessableEntity:
 		return s.invalid(field.Errors(err))

@@ -3,13 +3,11 @@ package api
 import (
 	"context"
 	"net/http"
-	"strconv"
-	"time"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/profile"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/base/field"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
+	"gatepost/internal/identity/access"
 )
 
 type tokenFilter struct {
@@ -30,53 +28,56 @@ type tokenInput struct {
 	LapseAfter int       `json:"lapse_after,omitempty" minimum:"0" maximum:"3650" doc:"The unused days after which it is refused"`
 }
 
+type tokenPatchInput struct {
+	Name       *string `json:"name,omitempty" minLength:"1" maxLength:"120" doc:"A new name"`
+	RateLimit  *string `json:"rate_limit,omitempty" example:"100/m" doc:"A count per s, m, h or d, or \"none\""`
+	LapseAfter *int    `json:"lapse_after,omitempty" minimum:"0" maximum:"3650" doc:"Unused days, counted from now; 0 is never"`
+}
+
 func (s *server) routeTokens() {
-	// A token that can mint can give itself anything, so all of these take "*".
-	const ability = profile.Everything
 	route(s, operation{
-		id: "listTokens", tag: tagTokens, method: http.MethodGet, path: "/tokens", ability: ability,
+		id: "listTokens", tag: tagTokens, method: http.MethodGet, path: "/tokens", right: caller.ManageTokens,
 		summary: "List tokens", details: "Newest first. Expired tokens are listed until they are revoked.",
 	}, listTokens)
 	routeWithBody(s, operation{
-		id: "mintToken", tag: tagTokens, method: http.MethodPost, path: "/tokens", ability: ability, status: http.StatusCreated,
+		id: "mintToken", tag: tagTokens, method: http.MethodPost, path: "/tokens", right: caller.ManageTokens, status: http.StatusCreated,
 		summary: "Mint a token", details: "The answer holds the only copy of the plaintext.",
 	}, mintToken)
 	route(s, operation{
-		id: "getToken", tag: tagTokens, method: http.MethodGet, path: "/tokens/{id}", ability: ability,
+		id: "getToken", tag: tagTokens, method: http.MethodGet, path: "/tokens/{id}", right: caller.ManageTokens,
 		summary: "Get a token", details: "Revoked tokens can be read too.",
 	}, getToken)
 	route(s, operation{
-		id: "revokeToken", tag: tagTokens, method: http.MethodDelete, path: "/tokens/{id}", ability: ability, status: http.StatusNoContent,
+		id: "revokeToken", tag: tagTokens, method: http.MethodDelete, path: "/tokens/{id}", right: caller.ManageTokens, status: http.StatusNoContent,
 		summary: "Revoke a token", details: "Answers once every gateway refuses the token. This cannot be undone.",
 	}, revokeToken)
 	s.routeExplain()
 	s.routeTokenLife()
 }
 
-func listTokens(ctx context.Context, scope *ops.Scope, f *tokenFilter) (page[view.Token], error) {
-	found, err := scope.Tokens(ctx, store.TokenQuery{Paging: paging(f.Cursor, f.Limit), Search: f.Search, OwnerID: f.OwnerID, Revoked: f.Revoked})
-	return pageOf(found, tokenView), err
+func listTokens(ctx context.Context, c *call, f *tokenFilter) (page[identity.TokenJSON], error) {
+	found, err := c.Identity.Tokens(ctx, c.by, identity.TokenQuery{Paging: paging(f.Cursor, f.Limit), Search: f.Search, OwnerID: f.OwnerID, Revoked: f.Revoked})
+	return pageOf(found, identity.TokenInfo.JSON), err
 }
 
-func mintToken(ctx context.Context, scope *ops.Scope, _ *none, in tokenInput) (view.MintedToken, error) {
-	minted, err := scope.MintToken(ctx, ops.TokenInput{
-		Name: in.Name, OwnerID: string(in.OwnerID), Abilities: in.Abilities, Expires: string(in.ExpiresAt), Allowlist: string(in.Allowlist),
-		RateLimit: in.RateLimit, LapseAfter: strconv.Itoa(in.LapseAfter),
+func mintToken(ctx context.Context, c *call, _ *none, in tokenInput) (identity.MintedTokenJSON, error) {
+	minted, err := c.Identity.MintToken(ctx, c.by, identity.NewToken{
+		TokenPatch: tokenPatchInput{&in.Name, &in.RateLimit, &in.LapseAfter}.patch(), OwnerID: string(in.OwnerID), Abilities: in.Abilities,
+		ExpiresAt: identity.ParseExpiry((*string)(&in.ExpiresAt)), Allowlist: field.Parsed((*string)(&in.Allowlist), access.ParseAllowlist),
 	})
-	if err != nil {
-		return view.MintedToken{}, err
-	}
-	return mintedView(ctx, scope, minted), nil
+	return minted.JSON(), err
 }
 
-func getToken(ctx context.Context, scope *ops.Scope, p *byID) (view.Token, error) {
-	token, err := scope.Token(ctx, p.ID)
-	return tokenView(token), err
+func (in tokenPatchInput) patch() identity.TokenPatch {
+	return identity.TokenPatch{Name: in.Name, RateLimit: field.Parsed(in.RateLimit, field.ParseRate), LapseAfter: field.Given(in.LapseAfter)}
 }
 
-func revokeToken(ctx context.Context, scope *ops.Scope, p *byID) (none, error) {
-	_, err := scope.RevokeToken(ctx, p.ID)
+func getToken(ctx context.Context, c *call, p *byID) (identity.TokenJSON, error) {
+	token, err := c.Identity.Token(ctx, c.by, p.ID)
+	return token.JSON(), err
+}
+
+func revokeToken(ctx context.Context, c *call, p *byID) (none, error) {
+	_, err := c.Identity.RevokeToken(ctx, c.by, p.ID)
 	return none{}, err
 }
-
-func tokenView(t store.TokenInfo) view.Token { return view.TokenOf(t, time.Now()) }

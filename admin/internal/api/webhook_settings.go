@@ -9,8 +9,8 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/webhooks/message"
+	"gatepost/internal/base/field"
+	"gatepost/internal/webhooks"
 )
 
 // DeliverySettings are the fields that adding and changing a subscription
@@ -24,9 +24,10 @@ type DeliverySettings struct {
 	Headers     headerSetting `json:"headers,omitempty" doc:"Replaces its own request headers; {} or null removes them. The values are never returned"`
 }
 
-func (d DeliverySettings) addTo(in ops.SubscriptionInput) ops.SubscriptionInput {
-	in.Retry, in.Ordered, in.MaxInFlight = d.Retry.text, d.Ordered, d.MaxInFlight.text
-	in.RateLimit, in.PauseAfter, in.Headers = d.RateLimit.text, d.PauseAfter.text, d.Headers.lines
+func (d DeliverySettings) addTo(in webhooks.Patch) webhooks.Patch {
+	in.Retry, in.Ordered, in.MaxInFlight = field.Parsed(d.Retry.text, webhooks.ParseSchedule), d.Ordered, field.Given(d.MaxInFlight.count)
+	in.RateLimit, in.PauseAfter = field.Parsed(d.RateLimit.text, field.ParseRate), field.Parsed(d.PauseAfter.text, webhooks.ParsePauseAfter)
+	in.Headers = d.Headers.lines
 	return in
 }
 
@@ -34,7 +35,7 @@ func (d DeliverySettings) addTo(in ops.SubscriptionInput) ops.SubscriptionInput 
 type textSetting struct{ text *string }
 
 func (s *textSetting) UnmarshalJSON(value []byte) error {
-	if s.text = new(message.None); json.Unmarshal(value, s.text) != nil {
+	if s.text = new(webhooks.None); json.Unmarshal(value, s.text) != nil {
 		return errors.New("must be a string or null")
 	}
 	return nil
@@ -44,15 +45,13 @@ func (textSetting) Schema(huma.Registry) *huma.Schema {
 	return &huma.Schema{Type: huma.TypeString, Nullable: true}
 }
 
-// countSetting is a textSetting that is written as a number.
-type countSetting textSetting
+// countSetting is nil when absent, and zero for null.
+type countSetting struct{ count *int }
 
 func (s *countSetting) UnmarshalJSON(value []byte) error {
-	var n int
-	if json.Unmarshal(value, &n) != nil {
+	if s.count = new(0); json.Unmarshal(value, s.count) != nil {
 		return errors.New("must be a whole number or null")
 	}
-	s.text = digits(&n)
 	return nil
 }
 

@@ -4,14 +4,9 @@ import (
 	"context"
 	"net/http"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
-)
-
-const (
-	readWebhooks  = "webhooks:read"
-	writeWebhooks = "webhooks:write"
+	"gatepost/internal/base/field"
+	"gatepost/internal/caller"
+	"gatepost/internal/webhooks"
 )
 
 type webhookFilter struct {
@@ -42,86 +37,77 @@ type secretRotationInput struct {
 
 func (s *server) routeWebhooks() {
 	route(s, operation{
-		id: "listWebhooks", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks", ability: readWebhooks,
+		id: "listWebhooks", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks", right: caller.ReadWebhooks,
 		summary: "List subscriptions", details: "Newest first, without their secrets.",
 	}, listWebhooks)
 	routeWithBody(s, operation{
-		id: "addWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks", ability: writeWebhooks, status: http.StatusCreated,
+		id: "addWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks", right: caller.WriteWebhooks, status: http.StatusCreated,
 		summary: "Add a subscription", details: "It is active at once, and the answer holds its signing secret. A URL that points at a refused address is accepted with a warning.",
 		conflict: "The workspace has as many subscriptions as it may",
 	}, addWebhook)
 	route(s, operation{
-		id: "getWebhook", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks/{id}", ability: readWebhooks, summary: "Get a subscription",
+		id: "getWebhook", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks/{id}", right: caller.ReadWebhooks, summary: "Get a subscription",
 	}, getWebhook)
 	routeWithBody(s, operation{
-		id: "updateWebhook", tag: tagWebhooks, method: http.MethodPatch, path: "/webhooks/{id}", ability: writeWebhooks,
+		id: "updateWebhook", tag: tagWebhooks, method: http.MethodPatch, path: "/webhooks/{id}", right: caller.WriteWebhooks,
 		summary: "Change a subscription", details: "A field that is left out keeps its value.",
 	}, updateWebhook)
 	route(s, operation{
-		id: "deleteWebhook", tag: tagWebhooks, method: http.MethodDelete, path: "/webhooks/{id}", ability: writeWebhooks, status: http.StatusNoContent,
+		id: "deleteWebhook", tag: tagWebhooks, method: http.MethodDelete, path: "/webhooks/{id}", right: caller.WriteWebhooks, status: http.StatusNoContent,
 		summary: "Delete a subscription", details: "Its delivery log goes with it.",
-	}, func(ctx context.Context, scope *ops.Scope, p *byID) (none, error) {
-		return none{}, scope.DeleteSubscription(ctx, p.ID)
+	}, func(ctx context.Context, c *call, p *byID) (none, error) {
+		return none{}, c.Webhooks.DeleteSubscription(ctx, c.by, p.ID)
 	})
 	route(s, operation{
-		id: "pauseWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/pause", ability: writeWebhooks,
+		id: "pauseWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/pause", right: caller.WriteWebhooks,
 		summary: "Pause a subscription", details: "What is waiting is held. Events published meanwhile are not kept for it.",
 	}, setPaused(true))
 	route(s, operation{
-		id: "resumeWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/resume", ability: writeWebhooks,
+		id: "resumeWebhook", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/resume", right: caller.WriteWebhooks,
 		summary: "Resume a subscription", details: "What was held is sent.",
 	}, setPaused(false))
 	route(s, operation{
-		id: "revealSecret", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/secret", ability: writeWebhooks,
+		id: "revealSecret", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/secret", right: caller.WriteWebhooks,
 		summary: "Reveal the secret", details: "Each call is recorded in the audit log.",
-	}, func(ctx context.Context, scope *ops.Scope, p *byID) (view.Secret, error) {
-		secret, err := scope.RevealSecret(ctx, p.ID)
-		return view.Secret{ID: p.ID, Secret: secret}, err
+	}, func(ctx context.Context, c *call, p *byID) (webhooks.SecretJSON, error) {
+		secret, err := c.Webhooks.RevealSecret(ctx, c.by, p.ID)
+		return webhooks.SecretJSON{ID: p.ID, Secret: secret}, err
 	})
 	routeWithBody(s, operation{
-		id: "rotateSecret", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/rotate-secret", ability: writeWebhooks,
+		id: "rotateSecret", tag: tagWebhooks, method: http.MethodPost, path: "/webhooks/{id}/rotate-secret", right: caller.WriteWebhooks,
 		summary: "Rotate the secret", conflict: "The last rotation's overlap has not ended, and this one's is not 0",
-		details: "The answer holds the new secret. During the overlap, webhook-signature carries both signatures and " + s.Ops.Profile.HeaderPrefix + "Signature keeps the old secret.",
+		details: "The answer holds the new secret. During the overlap, webhook-signature carries both signatures and " + s.Profile.HeaderPrefix + "Signature keeps the old secret.",
 	}, rotateSecret)
 }
 
-func listWebhooks(ctx context.Context, scope *ops.Scope, f *webhookFilter) (page[view.Subscription], error) {
-	found, err := scope.Subscriptions(ctx, paging(f.Cursor, f.Limit))
-	return pageOf(found, view.SubscriptionOf), err
+func listWebhooks(ctx context.Context, c *call, f *webhookFilter) (page[webhooks.SubscriptionJSON], error) {
+	found, err := c.Webhooks.Subscriptions(ctx, c.by, paging(f.Cursor, f.Limit))
+	return pageOf(found, webhooks.SubscriptionInfo.JSON), err
 }
 
-func getWebhook(ctx context.Context, scope *ops.Scope, p *byID) (view.Subscription, error) {
-	sub, err := scope.Subscription(ctx, p.ID)
-	return view.SubscriptionOf(sub), err
+func getWebhook(ctx context.Context, c *call, p *byID) (webhooks.SubscriptionJSON, error) {
+	sub, err := c.Webhooks.Subscription(ctx, c.by, p.ID)
+	return sub.JSON(), err
 }
 
-func addWebhook(ctx context.Context, scope *ops.Scope, _ *none, in webhookInput) (view.SavedSubscription, error) {
-	saved, err := scope.AddSubscription(ctx, in.addTo(ops.SubscriptionInput{Name: &in.Name, URL: &in.URL, Events: &in.Events, Secret: in.Secret}))
-	return view.SavedSubscriptionOf(store.SubscriptionInfo{Subscription: saved.Subscription}, saved.Secret, saved.Warning), err
+func addWebhook(ctx context.Context, c *call, _ *none, in webhookInput) (webhooks.SavedSubscriptionJSON, error) {
+	saved, err := c.Webhooks.AddSubscription(ctx, c.by, in.addTo(webhooks.Patch{Name: &in.Name, URL: &in.URL, Events: &in.Events}), in.Secret)
+	return saved.JSON(), err
 }
 
-func updateWebhook(ctx context.Context, scope *ops.Scope, p *byID, in webhookPatchInput) (view.SavedSubscription, error) {
-	saved, err := scope.EditSubscription(ctx, p.ID, in.addTo(ops.SubscriptionInput{Name: in.Name, URL: in.URL, Events: in.Events, Paused: in.Paused}))
-	if err != nil {
-		return view.SavedSubscription{}, err
-	}
-	info, err := scope.Subscription(ctx, p.ID)
-	return view.SavedSubscriptionOf(info, "", saved.Warning), err
+func updateWebhook(ctx context.Context, c *call, p *byID, in webhookPatchInput) (webhooks.SavedSubscriptionJSON, error) {
+	saved, err := c.Webhooks.EditSubscription(ctx, c.by, p.ID, in.addTo(webhooks.Patch{Name: in.Name, URL: in.URL, Events: in.Events, Paused: in.Paused}))
+	return saved.JSON(), err
 }
 
-func rotateSecret(ctx context.Context, scope *ops.Scope, p *byID, in secretRotationInput) (view.SavedSubscription, error) {
-	saved, err := scope.RotateSecret(ctx, p.ID, in.Overlap, in.Secret)
-	if err != nil {
-		return view.SavedSubscription{}, err
-	}
-	info, _ := scope.Subscription(ctx, p.ID) // failing to read the totals must not lose the secret
-	info.Subscription = saved.Subscription
-	return view.SavedSubscriptionOf(info, saved.Secret, saved.Warning), nil
+func rotateSecret(ctx context.Context, c *call, p *byID, in secretRotationInput) (webhooks.SavedSubscriptionJSON, error) {
+	saved, err := c.Webhooks.RotateSecret(ctx, c.by, p.ID, field.Parsed(&in.Overlap, field.ParseOverlap), in.Secret)
+	return saved.JSON(), err
 }
 
-func setPaused(paused bool) func(context.Context, *ops.Scope, *byID) (view.Subscription, error) {
-	return func(ctx context.Context, scope *ops.Scope, p *byID) (view.Subscription, error) {
-		saved, err := updateWebhook(ctx, scope, p, webhookPatchInput{Paused: &paused})
-		return saved.Subscription, err
+func setPaused(paused bool) func(context.Context, *call, *byID) (webhooks.SubscriptionJSON, error) {
+	return func(ctx context.Context, c *call, p *byID) (webhooks.SubscriptionJSON, error) {
+		saved, err := updateWebhook(ctx, c, p, webhookPatchInput{Paused: &paused})
+		return saved.SubscriptionJSON, err
 	}
 }

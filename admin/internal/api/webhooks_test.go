@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"gatepost/internal/base/ids"
-	"gatepost/internal/store"
 	"gatepost/internal/testenv"
-	"gatepost/internal/view"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 // failDelivery stands in for a relay: it logs one failed delivery, and leaves.
@@ -20,12 +20,12 @@ func (f *fixture) failDelivery(subscription string) (id string) {
 	ctx, db := f.t.Context(), f.svc.Store
 	id, version := ids.New(message.DeliveryIDPrefix), testenv.Must(db.AllSubscriptions(ctx)).Version
 	testenv.Must(f.acme.Publish(ctx, message.Published{Event: "hardware.created"}))
-	routed := store.Routed{Entry: testenv.Must(db.ReadEvents(ctx, 1, time.Second))[0], Body: []byte("{}"), Targets: []store.Target{{SubscriptionID: subscription, DeliveryID: id}}}
-	testenv.Must(db.HandOver(ctx, version, store.Limits{Backlog: 10, BacklogBytes: 1 << 20, LogSize: 10}, []store.Routed{routed}))
+	routed := queue.Routed{Entry: testenv.Must(db.ReadEvents(ctx, 1, time.Second))[0], Body: []byte("{}"), Targets: []queue.Target{{SubscriptionID: subscription, DeliveryID: id}}}
+	testenv.Must(db.HandOver(ctx, version, queue.Limits{Backlog: 10, BacklogBytes: 1 << 20, LogSize: 10}, []queue.Routed{routed}))
 	x := store.Exchange{Relay: "test", Version: version, LogSize: 10, Slots: 1, Bytes: 1 << 20}
 	claim := testenv.Must(db.Exchange(ctx, x)).Claims[0]
 	attempt := &message.Attempt{Delivery: claim.Delivery, At: time.Now(), Outcome: message.OutcomeBadStatus, Status: http.StatusBadGateway}
-	x.Slots, x.Settle = 0, []store.Settlement{store.Attempted(claim.Name, attempt, store.PaceSteady)}
+	x.Slots, x.Settle = 0, []queue.Settlement{queue.Attempted(claim.Name, attempt, queue.PaceSteady)}
 	testenv.Must(db.Exchange(ctx, x))
 	testenv.Must(0, db.Leave(ctx, x.Relay))
 	return id
@@ -34,10 +34,10 @@ func (f *fixture) failDelivery(subscription string) (id string) {
 func TestDeliverySettings(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
-	expect := func(line, body string, status int, want string) view.SavedSubscription {
+	expect := func(line, body string, status int, want string) webhooks.SavedSubscriptionJSON {
 		t.Helper()
 		w := f.admin(line, body, status)
-		s := decode[view.SavedSubscription](w)
+		s := decode[webhooks.SavedSubscriptionJSON](w)
 		got := string(testenv.Must(json.Marshal([]any{s.Retry, s.Ordered, s.MaxInFlight, s.RateLimit, s.PauseAfter, s.HeaderNames})))
 		if got != want || strings.Contains(w.Body.String(), "hush") {
 			t.Errorf("%s %s: want %s and no header's value, got %s", line, body, want, w.Body)
@@ -62,7 +62,7 @@ func TestReplayRecoverAndSample(t *testing.T) {
 	id := f.subscribe().ID
 	hook, replayed := "/webhooks/"+id, f.failDelivery(id)
 	f.failDelivery(id)
-	if s := decode[view.Subscription](f.admin("GET "+hook, "", http.StatusOK)); s.Recoverable != 2 || s.FailingSince == nil {
+	if s := decode[webhooks.SubscriptionJSON](f.admin("GET "+hook, "", http.StatusOK)); s.Recoverable != 2 || s.FailingSince == nil {
 		t.Errorf("got %+v", s)
 	}
 	f.admin("POST "+hook+"/deliveries/dlv_unknown/replay", "", http.StatusNotFound)
@@ -71,14 +71,14 @@ func TestReplayRecoverAndSample(t *testing.T) {
 	}
 	const since = `{"since":"2020-01-01T00:00:00Z"}`
 	for _, want := range []int64{1, 0} {
-		if got := decode[view.Recovery](f.admin("POST "+hook+"/recover", since, http.StatusAccepted)); got.Queued != want {
+		if got := decode[webhooks.RecoveryJSON](f.admin("POST "+hook+"/recover", since, http.StatusAccepted)); got.Queued != want {
 			t.Errorf("queued %d, want %d", got.Queued, want)
 		}
 	}
 	f.admin("POST "+hook+"/test", `{"event":"hardware.assigned"}`, http.StatusAccepted)
 	db := f.svc.Store
 	claims := testenv.Must(db.Exchange(t.Context(), store.Exchange{Relay: "test", Version: testenv.Must(db.AllSubscriptions(t.Context())).Version, Slots: 10, Bytes: 1 << 20})).Claims
-	if !slices.ContainsFunc(claims, func(c store.Claim) bool { return c.Delivery.Event == "hardware.assigned" }) {
+	if !slices.ContainsFunc(claims, func(c queue.Claim) bool { return c.Delivery.Event == "hardware.assigned" }) {
 		t.Errorf("no sample is among %+v", claims)
 	}
 	f.admin("POST "+hook+"/pause", "", http.StatusOK)
@@ -91,12 +91,12 @@ func TestRotateSecret(t *testing.T) {
 	f := newFixture(t)
 	sub := f.subscribe()
 	line := "POST /webhooks/" + sub.ID + "/rotate-secret"
-	got := decode[view.SavedSubscription](f.admin(line, "", http.StatusOK))
+	got := decode[webhooks.SavedSubscriptionJSON](f.admin(line, "", http.StatusOK))
 	if got.Secret == sub.Secret || got.Secret != testenv.Must(f.acme.RevealSecret(t.Context(), sub.ID)) || time.Until(*got.PreviousSecretUntil).Round(time.Hour) != 24*time.Hour {
 		t.Errorf("rotated to %+v", got)
 	}
 	f.admin(line, "", http.StatusConflict)
-	if got = decode[view.SavedSubscription](f.admin(line, `{"overlap":"0","secret":"one of our own"}`, http.StatusOK)); got.Secret != "one of our own" || got.PreviousSecretUntil != nil {
+	if got = decode[webhooks.SavedSubscriptionJSON](f.admin(line, `{"overlap":"0","secret":"one of our own"}`, http.StatusOK)); got.Secret != "one of our own" || got.PreviousSecretUntil != nil {
 		t.Errorf("rotated to %+v", got)
 	}
 }

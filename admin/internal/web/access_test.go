@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
+	"gatepost/internal/audit"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks"
 )
 
 // Every page is tried by everyone who must not have it, with valid input and
@@ -21,10 +21,10 @@ func TestEveryPageKeepsOthersOut(t *testing.T) {
 	acme, insider := s.in("acme"), s.admin("acme", "insider")
 	s.setOwner("acme", "private-owner", "staff")
 	token := testenv.Must(acme.MintToken(ctx, ops.TokenInput{Name: "private token", OwnerID: "insider", Abilities: []string{"*"}}))
-	sub := testenv.Must(acme.AddSubscription(ctx, ops.SubscriptionInput{Name: new("private hook"), URL: new("https://example.com"), Events: &[]string{"*"}}))
+	sub := testenv.Must(acme.AddSubscription(ctx, webhooks.Patch{Name: new("private hook"), URL: new("https://example.com"), Events: &[]string{"*"}}))
 	demoted, outsider := s.admin("acme", "demoted"), s.admin("other", "insider")
 	s.setOwner("acme", "demoted", "staff")
-	history := func() string { return fmt.Sprint(testenv.Must(acme.Audit(ctx, store.AuditQuery{}))) }
+	history := func() string { return fmt.Sprint(testenv.Must(acme.Audit(ctx, audit.Query{}))) }
 	before := history()
 
 	ids := strings.NewReplacer("tokens/{id}", "tokens/"+token.ID, "webhooks/{id}", "webhooks/"+sub.ID, "owners/{id}", "owners/private-owner")

@@ -5,15 +5,15 @@ import (
 	"net/http"
 	"time"
 
+	"gatepost/internal/audit"
 	"gatepost/internal/base/field"
-	"gatepost/internal/store"
 )
 
 type auditPage struct {
 	Filter   *form
 	Filtered bool
-	Actions  []store.Action
-	Entries  []store.AuditEntry
+	Actions  []audit.Action
+	Entries  []audit.Entry
 	Pager    pager
 	// Export is the address of the export with these filters, up to its format.
 	Export string
@@ -27,11 +27,11 @@ func showAudit(v *visit) error {
 	filters := v.r.URL.Query()
 	filters.Del("cursor")
 	p := auditPage{
-		Filter: newForm("filter", filters), Filtered: query != store.AuditQuery{}, Actions: store.Actions(),
+		Filter: newForm("filter", filters), Filtered: query != audit.Query{}, Actions: audit.Actions(),
 		Export: "/admin/audit/export?" + filters.Encode() + "&format=",
 	}
 	query.Paging = v.paging()
-	found, err := v.scope.Audit(v.ctx, query)
+	found, err := v.Audit.List(v.ctx, v.by, query)
 	if err != nil {
 		return err
 	}
@@ -39,8 +39,8 @@ func showAudit(v *visit) error {
 	return render(v, http.StatusOK, "audit", "Audit log", p)
 }
 
-func auditQuery(v *visit) (store.AuditQuery, error) {
-	q := store.AuditQuery{Action: v.query("action"), Actor: v.query("actor"), Target: v.query("target")}
+func auditQuery(v *visit) (audit.Query, error) {
+	q := audit.Query{Action: v.query("action"), Actor: v.query("actor"), Target: v.query("target")}
 	var sinceErr, untilErr error
 	q.Since, sinceErr = queryDay(v, "since")
 	if q.Until, untilErr = queryDay(v, "until"); !q.Until.IsZero() {

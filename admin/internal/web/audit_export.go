@@ -10,15 +10,15 @@ import (
 	"strings"
 	"time"
 
+	"gatepost/internal/audit"
 	"gatepost/internal/base/field"
-	"gatepost/internal/store"
-	"gatepost/internal/view"
+	"gatepost/internal/base/listing"
 )
 
 type exportFormat struct {
 	contentType string
 	// start writes what comes before the entries, and returns their writer.
-	start func(io.Writer) (func(store.AuditEntry) error, error)
+	start func(io.Writer) (func(audit.Entry) error, error)
 }
 
 var exportFormats = map[string]exportFormat{
@@ -38,13 +38,13 @@ func exportAudit(v *visit) error {
 		return err
 	}
 	v.w.Header().Set("Content-Type", format.contentType)
-	v.w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="audit-%s-%s.%s"`, v.scope.Workspace(), time.Now().UTC().Format(time.DateOnly), name))
+	v.w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="audit-%s-%s.%s"`, v.by.Workspace, time.Now().UTC().Format(time.DateOnly), name))
 	write, err := format.start(v.w)
 	if err == nil {
-		err = store.Each(func(paging store.Paging) (store.Page[store.AuditEntry], error) {
+		err = listing.Each(func(paging listing.Paging) (listing.Page[audit.Entry], error) {
 			_ = http.NewResponseController(v.w).SetWriteDeadline(time.Now().Add(time.Minute)) // without deadlines there is none to move
 			query.Paging = paging
-			return v.scope.Audit(v.ctx, query)
+			return v.Audit.List(v.ctx, v.by, query)
 		}, write)
 	}
 	if err != nil {
@@ -54,12 +54,12 @@ func exportAudit(v *visit) error {
 	return nil
 }
 
-func startJSONLines(w io.Writer) (func(store.AuditEntry) error, error) {
+func startJSONLines(w io.Writer) (func(audit.Entry) error, error) {
 	encoder := json.NewEncoder(w)
-	return func(e store.AuditEntry) error { return encoder.Encode(view.AuditEntryOf(e)) }, nil
+	return func(e audit.Entry) error { return encoder.Encode(e) }, nil
 }
 
-func startCSV(w io.Writer) (func(store.AuditEntry) error, error) {
+func startCSV(w io.Writer) (func(audit.Entry) error, error) {
 	out := csv.NewWriter(w)
 	write := func(cells ...string) error {
 		for i, cell := range cells {
@@ -67,7 +67,7 @@ func startCSV(w io.Writer) (func(store.AuditEntry) error, error) {
 		}
 		return out.WriteAll([][]string{cells})
 	}
-	return func(e store.AuditEntry) error {
+	return func(e audit.Entry) error {
 		return write(e.ID, e.At.Format(time.RFC3339), e.Channel, e.Actor, e.Address, string(e.Action), e.Target, e.Detail)
 	}, write("id", "at", "channel", "actor", "address", "action", "target", "detail")
 }

@@ -6,7 +6,7 @@ import "gatepost/internal/identity/explain"
 // nothing, and is a POST only to keep the path, and any query in it, out of logs.
 func explainToken(v *visit) error {
 	sent := v.r.PostForm
-	answer, err := v.scope.Explain(v.ctx, v.id(), explain.Question{Method: sent.Get("method"), Path: sent.Get("path"), Address: sent.Get("address")})
+	answer, err := explain.Ask(v.ctx, v.DB, v.Profile, v.by, explain.Question{TokenID: v.id(), Method: sent.Get("method"), Path: sent.Get("path"), Address: sent.Get("address")})
 	if err != nil {
 		return renderToken(v, v.rejected("explain", err))
 	}

@@ -4,9 +4,8 @@ import (
 	"net/http"
 	"testing"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 )
 
@@ -16,7 +15,7 @@ func TestExplainFormGivesTheVerdict(t *testing.T) {
 	b := s.admin("acme", "7")
 	token := testenv.Must(s.in("acme").MintToken(t.Context(), ops.TokenInput{Name: "Sync", OwnerID: "7", Abilities: []string{"scim"}}))
 	routes := []routes.Route{{Methods: []string{"GET"}, Path: "/scim/**", Ability: "scim"}}
-	if err := s.svc.Store.PublishRouteMap(t.Context(), "gateway", &store.RouteMap{Workspace: "acme", Routes: routes}); err != nil {
+	if err := s.svc.Store.PublishRouteMap(t.Context(), "gateway", &identity.RouteMap{Workspace: "acme", Routes: routes}); err != nil {
 		t.Fatal(err)
 	}
 	form := tokenPath(token.ID) + "/explain"

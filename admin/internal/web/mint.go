@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/ops"
 	"gatepost/internal/profile"
 )
 
@@ -40,7 +40,7 @@ func mintToken(v *visit) error {
 }
 
 func mintReadToken(v *visit) error {
-	n, err := mint(v, readAbilities(v.Ops.Profile), "")
+	n, err := mint(v, readAbilities(v.Profile), "")
 	if err != nil {
 		return renderSettings(v, v.rejected("mint", err), newForm("subscribe", nil))
 	}
@@ -49,21 +49,20 @@ func mintReadToken(v *visit) error {
 
 func mint(v *visit, abilities []string, allowlist string) (notice, error) {
 	sent := v.r.PostForm
-	in := ops.TokenInput{
-		Name: sent.Get("name"), OwnerID: sent.Get("owner_id"), Abilities: abilities, Allowlist: allowlist,
-		RateLimit: sent.Get("rate_limit"), LapseAfter: sent.Get("lapse_after"),
+	in := identity.NewToken{
+		TokenPatch: identity.ParseTokenPatch(v.posted), OwnerID: sent.Get("owner_id"), Abilities: abilities, Allowlist: field.Parsed(&allowlist, access.ParseAllowlist),
 	}
 	if sent.Has("expires_at") { // the form says that a blank date means never
-		in.Expires = cmp.Or(strings.TrimSpace(sent.Get("expires_at")), field.Never)
+		in.ExpiresAt = identity.ParseExpiry(new(cmp.Or(strings.TrimSpace(sent.Get("expires_at")), field.Never)))
 	}
-	minted, err := v.scope.MintToken(v.ctx, in)
+	minted, err := v.Identity.MintToken(v.ctx, v.by, in)
 	if err != nil {
 		return notice{}, err
 	}
 	return mintedNotice(v, minted), nil
 }
 
-func mintedNotice(v *visit, minted ops.Minted) notice {
+func mintedNotice(v *visit, minted identity.Minted) notice {
 	n := notice{
 		Tone: good, Title: "Token minted", Text: "Copy “" + minted.Name + "” now. It is not stored, and cannot be shown again.",
 		Secret: minted.Plaintext, Example: exampleRequest(v, minted),
@@ -74,9 +73,9 @@ func mintedNotice(v *visit, minted ops.Minted) notice {
 	return n
 }
 
-func exampleRequest(v *visit, t ops.Minted) string {
+func exampleRequest(v *visit, t identity.Minted) string {
 	path := "/"
-	for _, ability := range v.Ops.Profile.Abilities {
+	for _, ability := range v.Profile.Abilities {
 		if ability.Path != "" && t.Abilities.Allows(ability.Name) {
 			path = ability.Path
 			break

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"gatepost/internal/store"
+	"gatepost/internal/identity/signin"
 	"gatepost/internal/webhooks/secrets"
 )
 
@@ -41,7 +41,7 @@ func (v *visit) tell(path string, n notice) error {
 	key := secrets.NewKey()
 	sealed, err := sealNotice(key, n)
 	if err == nil {
-		_, err = v.Ops.Store.PutTicket(v.ctx, store.NoticeTicket, v.session.Secret+sealed, key, noticeLife)
+		_, err = v.SignIn.Expiring.Put(v.ctx, signin.KindNotice, v.session.Secret+sealed, key, noticeLife)
 	}
 	if err != nil {
 		// The action is done, and its secret must not be lost with the redirect.
@@ -57,7 +57,7 @@ func (v *visit) takeNotice() *notice {
 	if sealed == "" || v.session == nil {
 		return nil
 	}
-	key, err := v.Ops.Store.TakeTicket(v.ctx, store.NoticeTicket, v.session.Secret+sealed)
+	key, err := v.SignIn.Expiring.Take(v.ctx, signin.KindNotice, v.session.Secret+sealed)
 	if err != nil {
 		return nil // the next page tries again
 	}

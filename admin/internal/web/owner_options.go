@@ -4,7 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 
-	"gatepost/internal/store"
+	"gatepost/internal/base/fault"
+	"gatepost/internal/identity"
 )
 
 // ownerOption is one line of the owner picker.
@@ -16,13 +17,13 @@ type ownerOption struct {
 // ownerOptions returns the first active owners that match a search, after the
 // one with the given id.
 func ownerOptions(v *visit, firstID, search string) ([]ownerOption, error) {
-	first, err := v.scope.Owner(v.ctx, firstID)
-	if err != nil && !errors.Is(err, store.ErrNotFound) {
+	first, err := v.Identity.Owner(v.ctx, v.by, firstID)
+	if err != nil && !errors.Is(err, fault.ErrNotFound) {
 		return nil, err
 	}
-	found, err := v.scope.Owners(v.ctx, store.OwnerQuery{Search: search})
+	found, err := v.Identity.Owners(v.ctx, v.by, identity.OwnerQuery{Search: search})
 	options := []ownerOption{}
-	for i, o := range append([]store.OwnerInfo{first}, found.Items...) {
+	for i, o := range append([]identity.OwnerInfo{first}, found.Items...) {
 		if o.Active && (i == 0 || o.ID != first.ID) {
 			options = append(options, ownerOption{o.ID, o.Name + " · " + o.Email + " · " + o.Role})
 		}

@@ -4,35 +4,37 @@ import (
 	"errors"
 	"net/url"
 
+	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
+	"gatepost/internal/base/nullable"
+	"gatepost/internal/identity"
 )
 
 type ownersPage struct {
 	Form   *form
 	Search string
-	Owners []store.OwnerInfo
+	Owners []identity.OwnerInfo
 	Pager  pager
 }
 
 func showOwners(v *visit) error { return renderOwners(v, newForm("add", nil)) }
 
 func renderOwners(v *visit, f *form) error {
-	found, err := v.scope.Owners(v.ctx, store.OwnerQuery{Paging: v.paging(), Search: v.query("q")})
+	found, err := v.Identity.Owners(v.ctx, v.by, identity.OwnerQuery{Paging: v.paging(), Search: v.query("q")})
 	if err != nil {
 		return err
 	}
 	return render(v, f.status, "owners", "Owners", ownersPage{f, v.query("q"), found.Items, v.pager(ownersPath, found.Next)})
 }
 
-func ownerInput(v *visit, id string) ops.OwnerInput {
+// ownerPatch leaves out a field that is blank.
+func ownerPatch(v *visit) identity.OwnerPatch {
 	sent := v.r.PostForm
-	return ops.OwnerInput{ID: id, Name: sent.Get("name"), Email: sent.Get("email"), Role: sent.Get("role")}
+	return identity.OwnerPatch{Name: nullable.Of(sent.Get("name")), Email: nullable.Of(sent.Get("email")), Role: nullable.Of(sent.Get("role"))}
 }
 
 func addOwner(v *visit) error {
-	added, err := v.scope.AddOwner(v.ctx, ownerInput(v, v.r.PostFormValue("id")))
+	added, err := v.Identity.AddOwner(v.ctx, v.by, v.r.PostFormValue("id"), ownerPatch(v))
 	if err != nil {
 		return renderOwners(v, v.rejected("add", besideField("id", err)))
 	}
@@ -40,7 +42,7 @@ func addOwner(v *visit) error {
 }
 
 func showOwnerForm(v *visit) error {
-	o, err := v.scope.Owner(v.ctx, v.id())
+	o, err := v.Identity.Owner(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
@@ -49,8 +51,8 @@ func showOwnerForm(v *visit) error {
 }
 
 func editOwner(v *visit) error {
-	saved, err := v.scope.UpdateOwner(v.ctx, ownerInput(v, v.id()))
-	if errors.Is(err, store.ErrNotFound) {
+	saved, err := v.Identity.UpdateOwner(v.ctx, v.by, v.id(), ownerPatch(v))
+	if errors.Is(err, fault.ErrNotFound) {
 		return err
 	}
 	if err != nil {
@@ -62,14 +64,14 @@ func editOwner(v *visit) error {
 
 // besideField makes a conflict the error of the field that caused it.
 func besideField(name string, err error) error {
-	if errors.Is(err, store.ErrConflict) {
+	if errors.Is(err, fault.ErrConflict) {
 		return field.Errorf(name, "%s", conflictText(err))
 	}
 	return err
 }
 
 func confirmDeactivate(v *visit) error {
-	o, err := v.scope.Owner(v.ctx, v.id())
+	o, err := v.Identity.Owner(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
@@ -84,7 +86,7 @@ func confirmDeactivate(v *visit) error {
 }
 
 func deactivateOwner(v *visit) error {
-	o, err := v.scope.DeactivateOwner(v.ctx, v.id())
+	o, err := v.Identity.DeactivateOwner(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
@@ -92,7 +94,7 @@ func deactivateOwner(v *visit) error {
 }
 
 func activateOwner(v *visit) error {
-	o, err := v.scope.ActivateOwner(v.ctx, v.id())
+	o, err := v.Identity.ActivateOwner(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}

@@ -12,11 +12,13 @@ import (
 	"unicode/utf8"
 
 	"gatepost/internal/base/ids"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 var plaintext = regexp.MustCompile(`itam_[0-9A-Za-z]{46}`)
@@ -45,7 +47,7 @@ func TestShortFormGrantsOnlyReading(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.admin("acme", "7").post(settingsPath+"/tokens", "name", "Reports", "owner_id", "7", "abilities", "*").expect(t, http.StatusOK, "Token minted")
-	got := testenv.Must(s.in("acme").Tokens(t.Context(), store.TokenQuery{})).Items[0].Abilities.String()
+	got := testenv.Must(s.in("acme").Tokens(t.Context(), identity.TokenQuery{})).Items[0].Abilities.String()
 	if got != "hardware:read,software:read,users:read,audit:read,webhooks:read" {
 		t.Errorf("granted %s", got)
 	}
@@ -73,16 +75,16 @@ func TestUsersTextStaysText(t *testing.T) {
 	b, acme, st := s.admin("acme", "7"), s.in("acme"), s.svc.Store
 	testenv.Must(acme.SetOwner(ctx, ops.OwnerInput{ID: "7", Name: name}))
 	token := testenv.Must(acme.MintToken(ctx, ops.TokenInput{Name: name, OwnerID: "7", Abilities: []string{"*"}}))
-	sub := testenv.Must(acme.AddSubscription(ctx, ops.SubscriptionInput{Name: new(name), URL: new("https://example.com/"), Events: &[]string{"*"}}))
+	sub := testenv.Must(acme.AddSubscription(ctx, webhooks.Patch{Name: new(name), URL: new("https://example.com/"), Events: &[]string{"*"}}))
 
 	// A relay's part: one attempt with a hostile response, and one entry set aside.
 	testenv.Must(acme.SendSample(ctx, sub.ID, message.TestPing))
 	x := store.Exchange{Relay: "r", Version: testenv.Must(st.AllSubscriptions(ctx)).Version, Slots: 1, Bytes: 1, LogSize: 9}
 	attempt := &message.Attempt{At: time.Now(), Outcome: message.OutcomeBadStatus, Status: 500, Response: []byte("\xff\xfe</pre>" + markup)}
-	x.Settle = []store.Settlement{store.Attempted(testenv.Must(st.Exchange(ctx, x)).Claims[0].Name, attempt, store.PaceSteady)}
+	x.Settle = []queue.Settlement{queue.Attempted(testenv.Must(st.Exchange(ctx, x)).Claims[0].Name, attempt, queue.PaceSteady)}
 	testenv.Must(st.Exchange(ctx, x))
 	testenv.Must(st.Publish(ctx, message.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}))
-	testenv.Must(st.HandOver(ctx, x.Version, store.Limits{}, []store.Routed{{Entry: testenv.Must(st.ReadEvents(ctx, 1, time.Second))[0], Reason: markup}}))
+	testenv.Must(st.HandOver(ctx, x.Version, queue.Limits{}, []queue.Routed{{Entry: testenv.Must(st.ReadEvents(ctx, 1, time.Second))[0], Reason: markup}}))
 
 	b.get(subscriptionPath(sub.ID)).expect(t, http.StatusOK, "\uFFFD</pre>"+markup)
 	for _, path := range []string{
@@ -103,10 +105,10 @@ func TestAuditExportHasEveryPage(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	b := s.admin("acme", "7")
-	seedTokens(s, store.MaxPageSize+100)
+	seedTokens(s, listing.MaxPageSize+100)
 	today := time.Now().UTC()
 	for query, want := range map[string]int{
-		"until=" + today.Add(time.Hour).Format(time.DateOnly):   store.MaxPageSize + 100,
+		"until=" + today.Add(time.Hour).Format(time.DateOnly):   listing.MaxPageSize + 100,
 		"since=" + today.AddDate(0, 0, 2).Format(time.DateOnly): 0,
 	} {
 		if got := strings.Count(b.get("/admin/audit/export?format=jsonl&action=token.minted&"+query).body, "}\n"); got != want {
@@ -151,7 +153,7 @@ func TestDeliverySettingsSurviveTheEditForm(t *testing.T) {
 	}
 	b.post(settingsPath+"/webhooks", fields("https://example.com/a", "headers", "Authorization: hunter2\r\n", "secret", "brought along")...).
 		expect(t, http.StatusOK, "Subscribed", "brought along")
-	path := subscriptionPath(testenv.Must(s.in("acme").Subscriptions(t.Context(), store.Paging{})).Items[0].ID)
+	path := subscriptionPath(testenv.Must(s.in("acme").Subscriptions(t.Context(), listing.Paging{})).Items[0].ID)
 	form := b.get(path+"/edit").expect(t, http.StatusOK, `value="5s,1m"`, `name="ordered" checked`, `value="10/s"`, `value="3d"`, `value="hardware.*" checked`)
 	page := b.post(path+"/edit", fields("https://example.com/b")...).expect(t, http.StatusOK, "After 5s, 1m", "in order, at most 10/s", "Authorization")
 	if strings.Contains(form.body+page.body+b.get("/admin/audit").body, "hunter2") {

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"gatepost/internal/identity/signin"
-	"gatepost/internal/store"
 	"gatepost/internal/webhooks/message"
 )
 
@@ -56,7 +55,7 @@ func readingForm(next page) page {
 	}
 }
 
-// signedIn gives the page its session and its scope, or sends the browser to sign in.
+// signedIn gives the page its session and its caller, or sends the browser to sign in.
 func signedIn(next page) page {
 	return func(v *visit) error {
 		session, err := v.SignIn.Session(v.ctx, v.cookie(sessionCookie))
@@ -69,11 +68,7 @@ func signedIn(next page) page {
 		if err != nil {
 			return err
 		}
-		scope, err := v.Ops.In(session.Owner.Workspace, session.Actor(v.client))
-		if err != nil {
-			return err
-		}
-		v.session, v.scope = &session, scope.KeepingAnAdmin()
+		v.session, v.by = &session, session.Caller(v.client)
 		return next(v)
 	}
 }
@@ -99,7 +94,7 @@ func (v *visit) csrfToken() string { return message.Sign(v.formSecret, []byte("c
 // click creates nothing twice.
 func once(back string, next page) page {
 	return func(v *visit) error {
-		first, err := v.Ops.Store.PutTicket(v.ctx, store.FormTicket, v.session.Secret+v.r.URL.Path+v.r.PostFormValue("nonce"), "sent", formMemory)
+		first, err := v.SignIn.Expiring.Put(v.ctx, signin.KindForm, v.session.Secret+v.r.URL.Path+v.r.PostFormValue("nonce"), "sent", formMemory)
 		if err != nil {
 			return err
 		}

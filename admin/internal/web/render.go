@@ -46,7 +46,7 @@ type frame[T any] struct {
 
 func newFrame[T any](v *visit, title string, data T) frame[T] {
 	f := frame[T]{
-		Title: title, Section: sectionOf(v.r.URL.Path), Session: v.session, Profile: v.Ops.Profile,
+		Title: title, Section: sectionOf(v.r.URL.Path), Session: v.session, Profile: v.Profile,
 		CSRF: v.csrfToken(), Nonce: rand.Text(), Page: data,
 	}
 	if v.r.Method == http.MethodGet {

@@ -3,16 +3,16 @@ package web
 import (
 	"net/http"
 
-	"gatepost/internal/store"
+	"gatepost/internal/webhooks/queue"
 )
 
 type setAsidePage struct {
-	Entries []store.SetAside
+	Entries []queue.SetAside
 	Pager   pager
 }
 
 func showSetAside(v *visit) error {
-	found, err := v.scope.SetAside(v.ctx, v.paging())
+	found, err := v.Webhooks.SetAside(v.ctx, v.by, v.paging())
 	if err != nil {
 		return err
 	}

@@ -1,12 +1,12 @@
 package web
 
-import "gatepost/internal/store"
+import "gatepost/internal/webhooks"
 
 type settingsPage struct {
 	Token         tokenForm
 	ReadAbilities []string
 	Subscribe     subscriptionForm
-	Subscriptions []store.SubscriptionInfo
+	Subscriptions []webhooks.SubscriptionInfo
 	Pager         pager
 }
 
@@ -15,11 +15,11 @@ func showSettings(v *visit) error {
 }
 
 func renderSettings(v *visit, token, subscription *form) (err error) {
-	p := settingsPage{Subscribe: newSubscriptionForm(v, subscription, nil), ReadAbilities: readAbilities(v.Ops.Profile)}
+	p := settingsPage{Subscribe: newSubscriptionForm(v, subscription, nil), ReadAbilities: readAbilities(v.Profile)}
 	if p.Token, err = newTokenForm(v, token); err != nil {
 		return err
 	}
-	found, err := v.scope.Subscriptions(v.ctx, v.paging())
+	found, err := v.Webhooks.Subscriptions(v.ctx, v.by, v.paging())
 	if err != nil {
 		return err
 	}
@@ -28,7 +28,7 @@ func renderSettings(v *visit, token, subscription *form) (err error) {
 }
 
 func subscribe(v *visit) error {
-	saved, err := v.scope.AddSubscription(v.ctx, subscriptionInput(v))
+	saved, err := v.Webhooks.AddSubscription(v.ctx, v.by, subscriptionPatch(v), unlessBlank(v.r.PostFormValue("secret")))
 	if err != nil {
 		return renderSettings(v, blankTokenForm(v), v.rejected("subscribe", err))
 	}

@@ -1,15 +1,11 @@
 package web
 
-import (
-	"net/http"
-
-	"gatepost/internal/view"
-)
+import "net/http"
 
 func showShadowReport(v *visit) error {
-	report, err := v.scope.ShadowReport(v.ctx)
+	report, err := v.Identity.ShadowReport(v.ctx, v.by)
 	if err != nil {
 		return err
 	}
-	return render(v, http.StatusOK, "shadow", "Shadow report", view.ShadowReportOf(report, v.Ops.Profile.HasAbility))
+	return render(v, http.StatusOK, "shadow", "Shadow report", report)
 }

@@ -86,5 +86,5 @@ func signOut(v *visit) error {
 		return err
 	}
 	v.setCookie(sessionCookie, "")
-	return v.redirect(signInPath + "?workspace=" + v.scope.Workspace())
+	return v.redirect(signInPath + "?workspace=" + v.by.Workspace)
 }

@@ -14,9 +14,8 @@ import (
 	"testing"
 
 	"gatepost/internal/identity/signin"
-	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks/secrets"
 )
@@ -29,7 +28,7 @@ type site struct {
 }
 
 func newSite(tb testing.TB) *site {
-	st := testenv.Must(store.Open(store.Config{URL: testenv.QuickRedis(tb)}))
+	st := testenv.Must(redisdb.Open(redisdb.Config{URL: testenv.QuickRedis(tb)}))
 	tb.Cleanup(func() { _ = st.Close() })
 	svc := &ops.Service{Store: st, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))}
 	server := httptest.NewServer(New(Config{

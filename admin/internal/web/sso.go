@@ -27,7 +27,7 @@ func beginSSO(v *visit) error {
 }
 
 func finishSSO(v *visit) error {
-	attempt := signin.Attempt(v.cookie(ssoCookie))
+	attempt := signin.Flow(v.cookie(ssoCookie))
 	secret, err := v.SignIn.BySSO(v.ctx, attempt, v.r.URL.Query(), v.client)
 	// A stray answer must not end the attempt that this browser is making.
 	if !errors.Is(err, signin.ErrBadState) {

@@ -17,9 +17,8 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"github.com/oauth2-proxy/mockoidc"
 
+	"gatepost/internal/audit"
 	"gatepost/internal/identity/signin"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 )
 
@@ -139,7 +138,7 @@ func TestSSOAdmitsOnlyAVerifiedAdmin(t *testing.T) {
 			}
 		})
 	}
-	if n := len(testenv.Must(s.in("acme").Audit(t.Context(), store.AuditQuery{Action: string(store.OwnerSignedIn)})).Items); n != 5 {
+	if n := len(testenv.Must(s.in("acme").Audit(t.Context(), audit.Query{Action: string(audit.OwnerSignedIn)})).Items); n != 5 {
 		t.Errorf("%d sign-ins were audited, want 5", n)
 	}
 	b := s.browser()

@@ -5,16 +5,18 @@ import (
 	"slices"
 	"time"
 
-	"gatepost/internal/store"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 type subscriptionPage struct {
-	Subscription    *store.SubscriptionInfo
+	Subscription    *webhooks.SubscriptionInfo
 	Chart           chart
-	Query           store.AttemptQuery
+	Query           queue.AttemptQuery
 	Outcomes        []message.Outcome
-	Attempts        []store.LoggedAttempt
+	Attempts        []queue.LoggedAttempt
 	Pager           pager
 	Recover, Rotate *form
 }
@@ -24,16 +26,16 @@ func subscriptionPath(id string) string { return "/admin/webhooks/" + id }
 func showSubscription(v *visit) error { return renderSubscription(v, nil) }
 
 func renderSubscription(v *visit, rejected *form) error {
-	sub, err := v.scope.Subscription(v.ctx, v.id())
+	sub, err := v.Webhooks.Subscription(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
-	query := store.AttemptQuery{Paging: v.paging(), Outcome: message.Outcome(v.query("outcome")), Event: v.query("event")}
-	found, err := v.scope.Attempts(v.ctx, sub.ID, query)
+	query := queue.AttemptQuery{Paging: v.paging(), Outcome: message.Outcome(v.query("outcome")), Event: v.query("event")}
+	found, err := v.Webhooks.Attempts(v.ctx, v.by, sub.ID, query)
 	if err != nil {
 		return err
 	}
-	recent, err := v.scope.Attempts(v.ctx, sub.ID, store.AttemptQuery{Paging: store.Paging{Limit: chartBars}})
+	recent, err := v.Webhooks.Attempts(v.ctx, v.by, sub.ID, queue.AttemptQuery{Paging: listing.Paging{Limit: chartBars}})
 	if err != nil {
 		return err
 	}
@@ -60,10 +62,10 @@ type chart struct {
 
 type bar struct {
 	X, Y, Height int
-	Attempt      *store.LoggedAttempt
+	Attempt      *queue.LoggedAttempt
 }
 
-func chartOf(newestFirst []store.LoggedAttempt) (c chart) {
+func chartOf(newestFirst []queue.LoggedAttempt) (c chart) {
 	for _, a := range newestFirst {
 		c.Slowest, c.Since = max(c.Slowest, a.Duration, time.Millisecond), a.At
 		if a.Outcome == message.OutcomeSuccess {

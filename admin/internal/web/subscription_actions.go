@@ -1,13 +1,16 @@
 package web
 
-import "gatepost/internal/ops"
+import (
+	"gatepost/internal/base/field"
+	"gatepost/internal/webhooks"
+)
 
 // back returns the page that a row's button was on.
 func back(v *visit) string { return localPath(v.r.PostFormValue("back"), settingsPath) }
 
 func setPaused(paused bool) page {
 	return func(v *visit) error {
-		saved, err := v.scope.EditSubscription(v.ctx, v.id(), ops.SubscriptionInput{Paused: &paused})
+		saved, err := v.Webhooks.EditSubscription(v.ctx, v.by, v.id(), webhooks.Patch{Paused: &paused})
 		if err != nil {
 			return err
 		}
@@ -19,7 +22,7 @@ func setPaused(paused bool) page {
 }
 
 func revealSecret(v *visit) error {
-	secret, err := v.scope.RevealSecret(v.ctx, v.id())
+	secret, err := v.Webhooks.RevealSecret(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
@@ -27,7 +30,7 @@ func revealSecret(v *visit) error {
 }
 
 func rotateSecret(v *visit) error {
-	saved, err := v.scope.RotateSecret(v.ctx, v.id(), v.r.PostFormValue("overlap"), nil)
+	saved, err := v.Webhooks.RotateSecret(v.ctx, v.by, v.id(), field.Parsed(v.posted("overlap"), field.ParseOverlap), nil)
 	if err != nil {
 		return renderSubscription(v, v.rejected("rotate", err))
 	}
@@ -39,7 +42,7 @@ func rotateSecret(v *visit) error {
 }
 
 func confirmDelete(v *visit) error {
-	sub, err := v.scope.Subscription(v.ctx, v.id())
+	sub, err := v.Webhooks.Subscription(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
@@ -51,7 +54,7 @@ func confirmDelete(v *visit) error {
 }
 
 func deleteSubscription(v *visit) error {
-	if err := v.scope.DeleteSubscription(v.ctx, v.id()); err != nil {
+	if err := v.Webhooks.DeleteSubscription(v.ctx, v.by, v.id()); err != nil {
 		return err
 	}
 	return v.tell(settingsPath, notice{Tone: good, Title: "Subscription deleted"})

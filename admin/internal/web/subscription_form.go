@@ -7,11 +7,10 @@ import (
 	"strconv"
 	"strings"
 
+	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
-	"gatepost/internal/ops"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
-	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks"
 )
 
 // subscriptionForm is the form that adds or edits a subscription.
@@ -20,24 +19,21 @@ type subscriptionForm struct {
 	// Events is the catalogue and the patterns over it.
 	Events []profile.Entry
 	// Existing is nil for a new subscription.
-	Existing *message.Subscription
+	Existing *webhooks.Subscription
 }
 
-func newSubscriptionForm(v *visit, f *form, existing *message.Subscription) subscriptionForm {
-	events := slices.Clone(v.Ops.Profile.Events)
-	for _, pattern := range message.Patterns(v.Ops.Profile) {
+func newSubscriptionForm(v *visit, f *form, existing *webhooks.Subscription) subscriptionForm {
+	events := slices.Clone(v.Profile.Events)
+	for _, pattern := range webhooks.Patterns(v.Profile) {
 		events = append(events, profile.Entry{Name: pattern, Description: "Every event that starts so"})
 	}
 	return subscriptionForm{form: f, Events: events, Existing: existing}
 }
 
-func subscriptionInput(v *visit) ops.SubscriptionInput {
+func subscriptionPatch(v *visit) webhooks.Patch {
 	sent := v.r.PostForm
-	in := ops.SubscriptionInput{
-		Name: new(sent.Get("name")), URL: new(sent.Get("url")), Events: new(sent["events"]),
-		Retry: new(sent.Get("retry")), MaxInFlight: new(sent.Get("max_in_flight")), RateLimit: new(sent.Get("rate_limit")),
-		PauseAfter: new(sent.Get("pause_after")), Ordered: new(sent.Has("ordered")), Secret: unlessBlank(sent.Get("secret")),
-	}
+	in := webhooks.ParsePatch(v.posted)
+	in.Events, in.Ordered = new(sent["events"]), new(sent.Has("ordered"))
 	// Their values are never shown, so a blank field must keep them.
 	if headers := unlessBlank(sent.Get("headers")); headers != nil {
 		in.Headers = new(strings.Split(*headers, "\n"))
@@ -54,7 +50,7 @@ func unlessBlank(s string) *string {
 	return &s
 }
 
-func warning(saved ops.SavedSubscription) string {
+func warning(saved webhooks.Saved) string {
 	switch {
 	case saved.Warning != "":
 		return sentence(saved.Warning)
@@ -67,7 +63,7 @@ func warning(saved ops.SavedSubscription) string {
 func showSubscriptionForm(v *visit) error { return renderSubscriptionForm(v, nil) }
 
 func renderSubscriptionForm(v *visit, f *form) error {
-	sub, err := v.scope.Subscription(v.ctx, v.id())
+	sub, err := v.Webhooks.Subscription(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
@@ -77,7 +73,7 @@ func renderSubscriptionForm(v *visit, f *form) error {
 	return render(v, f.status, "subscription_edit", "Edit subscription", newSubscriptionForm(v, f, &sub.Subscription))
 }
 
-func subscriptionValues(sub *message.Subscription) url.Values {
+func subscriptionValues(sub *webhooks.Subscription) url.Values {
 	values := url.Values{"name": {sub.Name}, "url": {sub.URL}, "events": sub.Events, "retry": {sub.Retry.String()}, "rate_limit": {sub.RateLimit.String()}}
 	if sub.Ordered {
 		values.Set("ordered", "on")
@@ -92,8 +88,8 @@ func subscriptionValues(sub *message.Subscription) url.Values {
 }
 
 func editSubscription(v *visit) error {
-	saved, err := v.scope.EditSubscription(v.ctx, v.id(), subscriptionInput(v))
-	if errors.Is(err, store.ErrNotFound) {
+	saved, err := v.Webhooks.EditSubscription(v.ctx, v.by, v.id(), subscriptionPatch(v))
+	if errors.Is(err, fault.ErrNotFound) {
 		return err
 	}
 	if err != nil {

@@ -2,7 +2,6 @@ package web
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"net/http"
 	"time"
@@ -10,7 +9,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"gatepost/internal/base/field"
-	"gatepost/internal/ops"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 )
 
@@ -22,30 +21,28 @@ const (
 )
 
 func testSubscription(v *visit) error {
-	ping, err := v.scope.SendSample(v.ctx, v.id(), v.r.PostFormValue("event"))
+	ping, err := v.Webhooks.SendSample(v.ctx, v.by, v.id(), v.r.PostFormValue("event"), testWait)
 	if err != nil {
 		return err
 	}
-	return awaitResult(v, "Test", ping)
+	return tellResult(v, "Test", ping)
 }
 
 func replayDelivery(v *visit) error {
-	replay, err := v.scope.Replay(v.ctx, v.id(), v.r.PostFormValue("delivery"))
+	replay, err := v.Webhooks.Replay(v.ctx, v.by, v.id(), v.r.PostFormValue("delivery"), testWait)
 	if err != nil {
 		return err
 	}
-	return awaitResult(v, "Replay", replay)
+	return tellResult(v, "Replay", replay)
 }
 
-// awaitResult tells the admin how a delivery that they queued has gone.
-func awaitResult(v *visit, what string, d ops.Queued) error {
-	ctx, cancel := context.WithTimeout(v.ctx, testWait)
-	defer cancel()
-	a, err := v.scope.AwaitAttempt(ctx, d)
+// tellResult tells the admin how a delivery that they queued has gone.
+func tellResult(v *visit, what string, sent webhooks.Sent) error {
+	a := sent.Attempt
 	switch {
-	case errors.Is(err, ops.ErrNoRelay):
-		return v.tell(back(v), notice{Tone: warn, Title: what + " queued", Text: sentence(err.Error())})
-	case err != nil:
+	case errors.Is(sent.Pending, webhooks.ErrNoRelay):
+		return v.tell(back(v), notice{Tone: warn, Title: what + " queued", Text: sentence(sent.Pending.Error())})
+	case a == nil:
 		return v.tell(back(v), notice{Tone: warn, Title: what + " queued", Text: "It has no result yet. It will appear among the deliveries."})
 	case a.Outcome == message.OutcomeSuccess:
 		return v.tell(back(v), notice{Tone: good, Title: what + " delivered", Text: "The receiver answered " + a.Badge().Text + " in " + took(a.Duration) + "."})
@@ -58,7 +55,7 @@ func recoverDeliveries(v *visit) error {
 	if err != nil {
 		return renderSubscription(v, v.rejected("recover", field.Errorf("since", "is not a date and a time")))
 	}
-	r, err := v.scope.Recover(v.ctx, v.id(), since)
+	r, err := v.Webhooks.Recover(v.ctx, v.by, v.id(), since)
 	switch {
 	case err != nil:
 		return renderSubscription(v, v.rejected("recover", err))
@@ -70,7 +67,7 @@ func recoverDeliveries(v *visit) error {
 
 // showWaiting answers the script that shows a recovery's progress.
 func showWaiting(v *visit) error {
-	sub, err := v.scope.Subscription(v.ctx, v.id())
+	sub, err := v.Webhooks.Subscription(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}

@@ -6,16 +6,17 @@ import (
 	"strconv"
 	"time"
 
+	"gatepost/internal/base/fault"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/explain"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
 )
 
 type tokenPage struct {
-	Token  *store.TokenInfo
+	Token  *identity.TokenInfo
 	Status access.Status
-	Usage  store.Usage
+	Usage  identity.Usage
 	Bars   []dayBar
 	// Edit, Rotate and Explain are the page's forms. Verdicts answer the last.
 	Edit, Rotate, Explain *form
@@ -25,7 +26,7 @@ type tokenPage struct {
 // dayBar is a day in a chart that is 20 units a day by chartHeight.
 type dayBar struct {
 	X, Y, Height int
-	store.DayCount
+	identity.DayCount
 }
 
 func tokenPath(id string) string { return homePath + "/" + id }
@@ -34,10 +35,11 @@ func showToken(v *visit) error { return renderToken(v, nil) }
 
 // renderToken shows a rejected form, if there is one, in place of the blank one.
 func renderToken(v *visit, rejected *form, verdicts ...explain.Verdict) error {
-	info, usage, err := v.scope.TokenUsage(v.ctx, v.id())
+	usage, err := v.Identity.TokenUsage(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
+	info := usage.Token
 	current := url.Values{"name": {info.Name}, "rate_limit": {info.RateLimit.String()}}
 	if info.IdleDays > 0 {
 		current.Set("lapse_after", strconv.Itoa(info.IdleDays))
@@ -50,7 +52,7 @@ func renderToken(v *visit, rejected *form, verdicts ...explain.Verdict) error {
 	return render(v, max(p.Edit.status, p.Rotate.status, p.Explain.status), "token", info.Name, p)
 }
 
-func dayBars(days []store.DayCount) (bars []dayBar) {
+func dayBars(days []identity.DayCount) (bars []dayBar) {
 	var busiest int64
 	for _, d := range days {
 		busiest = max(busiest, d.Requests)
@@ -65,8 +67,7 @@ func dayBars(days []store.DayCount) (bars []dayBar) {
 }
 
 func editToken(v *visit) error {
-	sent := v.r.PostForm
-	_, err := v.scope.EditToken(v.ctx, v.id(), ops.TokenEdit{Name: new(sent.Get("name")), RateLimit: new(sent.Get("rate_limit")), LapseAfter: new(sent.Get("lapse_after"))})
+	_, err := v.Identity.EditToken(v.ctx, v.by, v.id(), identity.ParseTokenPatch(v.posted))
 	if err != nil {
 		return renderToken(v, v.rejected("edit", err))
 	}
@@ -74,8 +75,8 @@ func editToken(v *visit) error {
 }
 
 func rotateToken(v *visit) error {
-	rotated, err := v.scope.RotateToken(v.ctx, v.id(), v.r.PostFormValue("overlap"), "")
-	if errors.Is(err, store.ErrNotFound) {
+	rotated, err := v.Identity.RotateToken(v.ctx, v.by, v.id(), identity.Rotation{Overlap: field.Parsed(v.posted("overlap"), field.ParseOverlap)})
+	if errors.Is(err, fault.ErrNotFound) {
 		return err
 	}
 	if err != nil {
@@ -87,14 +88,14 @@ func rotateToken(v *visit) error {
 }
 
 func suspendToken(v *visit) error {
-	if _, err := v.scope.SuspendToken(v.ctx, v.id()); err != nil {
+	if _, err := v.Identity.SuspendToken(v.ctx, v.by, v.id()); err != nil {
 		return err
 	}
 	return v.tell(tokenPath(v.id()), notice{Tone: good, Title: "Token suspended", Text: "Every gateway refuses it until you resume it."})
 }
 
 func resumeToken(v *visit) error {
-	if _, err := v.scope.ResumeToken(v.ctx, v.id()); err != nil {
+	if _, err := v.Identity.ResumeToken(v.ctx, v.by, v.id()); err != nil {
 		return err
 	}
 	return v.tell(tokenPath(v.id()), notice{Tone: good, Title: "Token resumed"})

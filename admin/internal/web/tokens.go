@@ -3,13 +3,13 @@ package web
 import (
 	"net/http"
 
-	"gatepost/internal/store"
+	"gatepost/internal/identity"
 )
 
 type tokensPage struct {
 	Form   tokenForm
-	Query  store.TokenQuery
-	Tokens []store.TokenInfo
+	Query  identity.TokenQuery
+	Tokens []identity.TokenInfo
 	Total  int64
 	Pager  pager
 }
@@ -17,23 +17,23 @@ type tokensPage struct {
 func showTokens(v *visit) error { return renderTokens(v, blankTokenForm(v)) }
 
 func renderTokens(v *visit, f *form) (err error) {
-	p := tokensPage{Query: store.TokenQuery{Paging: v.paging(), Search: v.query("q"), OwnerID: v.query("owner")}}
+	p := tokensPage{Query: identity.TokenQuery{Paging: v.paging(), Search: v.query("q"), OwnerID: v.query("owner")}}
 	if p.Form, err = newTokenForm(v, f); err != nil {
 		return err
 	}
-	found, err := v.scope.Tokens(v.ctx, p.Query)
+	found, err := v.Identity.Tokens(v.ctx, v.by, p.Query)
 	if err != nil {
 		return err
 	}
 	p.Tokens, p.Pager = found.Items, v.pager(homePath, found.Next)
-	if p.Total, err = v.scope.CountTokens(v.ctx); err != nil {
+	if p.Total, err = v.Identity.CountTokens(v.ctx, v.by); err != nil {
 		return err
 	}
 	return render(v, f.status, "tokens", "API tokens", p)
 }
 
 func confirmRevoke(v *visit) error {
-	t, err := v.scope.Token(v.ctx, v.id())
+	t, err := v.Identity.Token(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
@@ -52,7 +52,7 @@ func confirmRevoke(v *visit) error {
 }
 
 func revokeToken(v *visit) error {
-	t, err := v.scope.RevokeToken(v.ctx, v.id())
+	t, err := v.Identity.RevokeToken(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}

@@ -8,9 +8,11 @@ import (
 	"net/url"
 	"strings"
 
+	"gatepost/admin/internal/backend"
+	"gatepost/internal/base/fault"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/caller"
 	"gatepost/internal/identity/signin"
-	"gatepost/internal/ops"
-	"gatepost/internal/store"
 	"gatepost/internal/webhooks/secrets"
 )
 
@@ -25,9 +27,9 @@ type visit struct {
 	client netip.Addr
 	// formSecret is the cookie that this page's forms are tied to.
 	formSecret string
-	// session and scope are nil on public pages.
+	// session is nil on public pages, where by may do nothing.
 	session *signin.Session
-	scope   *ops.Scope
+	by      caller.Caller
 }
 
 // problem is an error with its own status, and a text that is fit to show.
@@ -60,7 +62,7 @@ func (v *visit) explain(err error) *problem {
 	if p, ok := errors.AsType[*problem](err); ok {
 		return p
 	}
-	status := ops.HTTPStatus(err)
+	status := backend.HTTPStatus(err)
 	if status < http.StatusInternalServerError || errors.Is(err, secrets.ErrNoKey) || errors.Is(err, secrets.ErrWrongKey) {
 		return &problem{status, sentence(conflictText(err))}
 	}
@@ -75,10 +77,13 @@ func (v *visit) explain(err error) *problem {
 
 // conflictText is an error's text without the opening words of a conflict.
 func conflictText(err error) string {
-	return strings.TrimPrefix(err.Error(), store.ErrConflict.Error()+": ")
+	return strings.TrimPrefix(err.Error(), fault.ErrConflict.Error()+": ")
 }
 
 func (v *visit) id() string { return v.r.PathValue("id") }
+
+// posted is the field.Texts of the form, in which a missing field is blank.
+func (v *visit) posted(name string) *string { return new(v.r.PostForm.Get(name)) }
 
 func (v *visit) query(name string) string { return strings.TrimSpace(v.r.URL.Query().Get(name)) }
 
@@ -95,8 +100,8 @@ func localPath(path, fallback string) string {
 	return path
 }
 
-func (v *visit) paging() store.Paging {
-	return store.Paging{Cursor: v.query("cursor"), Limit: pageSize}
+func (v *visit) paging() listing.Paging {
+	return listing.Paging{Cursor: v.query("cursor"), Limit: pageSize}
 }
 
 // pager holds the links below a list; an empty one is left out.

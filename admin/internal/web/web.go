@@ -7,15 +7,14 @@ import (
 	"net/http"
 	"net/netip"
 
+	"gatepost/admin/internal/backend"
 	"gatepost/internal/identity/signin"
-	"gatepost/internal/ops"
 )
 
 // Config is what the pages work with.
 type Config struct {
-	Ops    *ops.Service
-	SignIn *signin.Service
-	Log    *slog.Logger
+	*backend.Services
+	Log *slog.Logger
 	// Workspace is what the sign-in form starts with.
 	Workspace string
 	// GatewayURL starts the example request of a new token. It may be empty.

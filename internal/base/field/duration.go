@@ -40,3 +40,14 @@ func FormatDuration(d time.Duration) string {
 
 // Never is how a user asks for no expiry, or for no limit on a time.
 const Never = "never"
+
+// The overlap of a rotation is how long the old token or secret goes on working.
+const DefaultOverlap, MaxOverlap = 24 * time.Hour, 90 * day
+
+// ParseOverlap reads an overlap. Empty text means DefaultOverlap.
+func ParseOverlap(text string) (time.Duration, error) {
+	if text == "" {
+		return DefaultOverlap, nil
+	}
+	return Duration("overlap", text, 0, MaxOverlap)
+}

@@ -60,6 +60,9 @@ func Line(name, s string, limit int) (string, error) {
 	return s, nil
 }
 
+// ParseName is Line for the name of a record.
+func ParseName(s string) (string, error) { return Line("name", s, MaxName) }
+
 // Quote returns s quoted and shortened, for naming a bad value in a message.
 func Quote(s string) string {
 	const limit = 64

@@ -10,7 +10,9 @@ import (
 	"time"
 
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/webhooks"
+	"gatepost/internal/webhooks/queue"
 	"gatepost/internal/webhooks/secrets"
 )
 
@@ -44,23 +46,23 @@ type Report struct {
 
 // Examine runs every check that it can: none after Redis proves unreachable,
 // and none on data of an unknown format. secretKey may be empty.
-func Examine(ctx context.Context, st *store.Store, secretKey string, app *profile.Profile) Report {
-	findings := examine(ctx, st, secretKey, app)
+func Examine(ctx context.Context, db *redisdb.DB, secretKey string, app *profile.Profile) Report {
+	findings := examine(ctx, db, secretKey, app)
 	return Report{Findings: findings, OK: !slices.ContainsFunc(findings, func(f Finding) bool { return f.Status == Failure })}
 }
 
-func examine(ctx context.Context, st *store.Store, secretKey string, app *profile.Profile) []Finding {
-	err := st.Check(ctx)
-	if err != nil && !errors.Is(err, store.ErrFormat) {
+func examine(ctx context.Context, db *redisdb.DB, secretKey string, app *profile.Profile) []Finding {
+	err := db.Check(ctx)
+	if err != nil && !errors.Is(err, redisdb.ErrFormat) {
 		return []Finding{{"redis", Failure, err.Error(), "Start Redis, and check the address, user and password in --redis-url or GATEPOST_REDIS_URL."}}
 	}
-	findings := append([]Finding{fine("redis", "answers at %s", st.Addr())}, checkServer(ctx, st)...)
+	findings := append([]Finding{fine("redis", "answers at %s", db.Addr())}, checkServer(ctx, db)...)
 	if err != nil {
 		return append(findings, Finding{"format", Failure, err.Error(), "Install the release that wrote the data, or a later one."})
 	}
-	findings = append(findings, fine("format", "this build reads the data (version %d)", store.Format), checkKey(ctx, st, secretKey))
-	findings = append(findings, checkProfile(ctx, st, app.Fingerprint()))
-	return append(findings, checkDelivery(ctx, st)...)
+	findings = append(findings, fine("format", "this build reads the data (version %d)", redisdb.Format), checkKey(ctx, db, secretKey))
+	findings = append(findings, checkProfile(ctx, db, app.Fingerprint()))
+	return append(findings, checkDelivery(ctx, db)...)
 }
 
 func fine(check, format string, args ...any) Finding {
@@ -71,9 +73,9 @@ func unreadable(check string, err error) Finding {
 	return Finding{check, Failure, err.Error(), "Run doctor again, as a Redis user that may read all of Gatepost's keys and run scripts."}
 }
 
-func checkKey(ctx context.Context, st *store.Store, secretKey string) Finding {
+func checkKey(ctx context.Context, db *redisdb.DB, secretKey string) Finding {
 	const check, useTheSame = "secret_key", "Set GATEPOST_SECRET_KEY to the value that the relay and the admin service were first run with, or to the new key if `gatepost rekey` has run since."
-	id, err := st.StoredKeyID(ctx)
+	id, err := webhooks.StoredKeyID(ctx, db)
 	if err != nil {
 		return unreadable(check, err)
 	}
@@ -96,21 +98,21 @@ func checkKey(ctx context.Context, st *store.Store, secretKey string) Finding {
 	return fine(check, "is the store's (id %s)", id)
 }
 
-func checkDelivery(ctx context.Context, st *store.Store) []Finding {
-	stream, err := st.StreamBacklog(ctx)
+func checkDelivery(ctx context.Context, db *redisdb.DB) []Finding {
+	stream, err := queue.New(db).StreamBacklog(ctx)
 	if err != nil {
 		return []Finding{unreadable("backlog", err)}
 	}
-	queues, err := st.QueueStats(ctx)
+	queues, err := queue.New(db).QueueStats(ctx)
 	if err != nil {
 		return []Finding{unreadable("backlog", err)}
 	}
-	return []Finding{checkRelays(ctx, st, stream.Count+queues.Queued.Count), checkBacklog(stream, queues), checkReceivers(queues)}
+	return []Finding{checkRelays(ctx, db, stream.Count+queues.Queued.Count), checkBacklog(stream, queues), checkReceivers(queues)}
 }
 
-func checkRelays(ctx context.Context, st *store.Store, waiting int64) Finding {
+func checkRelays(ctx context.Context, db *redisdb.DB, waiting int64) Finding {
 	const check, fix = "relays", "Start `gatepost relay` with the same Redis URL, prefix and secret key. If one has exited, its log says why."
-	relays, err := st.LiveRelays(ctx)
+	relays, err := queue.New(db).LiveRelays(ctx)
 	switch {
 	case err != nil:
 		return unreadable(check, err)
@@ -122,7 +124,7 @@ func checkRelays(ctx context.Context, st *store.Store, waiting int64) Finding {
 	return Finding{check, Warning, "none is live, so no webhook would be sent", fix}
 }
 
-func checkBacklog(stream store.Backlog, queues store.QueueStats) Finding {
+func checkBacklog(stream queue.Backlog, queues queue.QueueStats) Finding {
 	f := fine("backlog", "%s in the stream, %s queued, %d held for paused subscriptions", describe(stream), describe(queues.Queued), queues.Held.Count)
 	switch {
 	case stream.Oldest > lateAfter:
@@ -133,14 +135,14 @@ func checkBacklog(stream store.Backlog, queues store.QueueStats) Finding {
 	return f
 }
 
-func describe(b store.Backlog) string {
+func describe(b queue.Backlog) string {
 	if b.Oldest < time.Second {
 		return fmt.Sprint(b.Count)
 	}
 	return fmt.Sprintf("%d (oldest %s)", b.Count, b.Oldest.Round(time.Second))
 }
 
-func checkReceivers(queues store.QueueStats) Finding {
+func checkReceivers(queues queue.QueueStats) Finding {
 	if queues.Failing == 0 {
 		return fine("receivers", "none is failing")
 	}

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks/secrets"
 )
@@ -17,11 +17,11 @@ import (
 var soundRedis = []string{"--appendonly", "yes", "--maxmemory", "64mb"}
 
 func open(t *testing.T, url string) *store.Store {
-	st, err := store.Open(store.Config{URL: url})
+	st, err := redisdb.Open(redisdb.Config{URL: url})
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { _ = st.Close() })
+	t.Cleanup(func() { _ = db.Close() })
 	return st
 }
 
@@ -98,7 +98,7 @@ func TestWritesNothingAndKnowsTheStoresKey(t *testing.T) {
 		t.Fatalf("doctor left %v (%v)", keys, err)
 	}
 	ring, _ := secrets.ParseKeyring(key)
-	id, err := st.SecretKeyID(t.Context(), ring)
+	id, err := db.SecretKeyID(t.Context(), ring)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -112,12 +112,12 @@ func TestServersThatAreHardToStage(t *testing.T) {
 		got  Finding
 		want Status
 	}{
-		"6.2":          {checkVersion(store.Server{Version: "6.2.14"}), Failure},
-		"10.0":         {checkVersion(store.Server{Version: "10.0.0"}), OK},
-		"no version":   {checkVersion(store.Server{}), Warning},
-		"disk full":    {checkPersistence(store.Server{AOF: true, AOFFailing: true}, "always"), Failure},
-		"replica only": {checkPersistence(store.Server{Replicas: 1}, ""), Warning},
-		"filling":      {checkMemory(store.Server{UsedMemory: 80, MaxMemory: 100}), Warning},
+		"6.2":          {checkVersion(redisdb.Server{Version: "6.2.14"}), Failure},
+		"10.0":         {checkVersion(redisdb.Server{Version: "10.0.0"}), OK},
+		"no version":   {checkVersion(redisdb.Server{}), Warning},
+		"disk full":    {checkPersistence(redisdb.Server{AOF: true, AOFFailing: true}, "always"), Failure},
+		"replica only": {checkPersistence(redisdb.Server{Replicas: 1}, ""), Warning},
+		"filling":      {checkMemory(redisdb.Server{UsedMemory: 80, MaxMemory: 100}), Warning},
 	} {
 		if c.got.Status != c.want {
 			t.Errorf("%s: got %+v, want %s", name, c.got, c.want)

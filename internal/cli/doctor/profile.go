@@ -6,13 +6,14 @@ import (
 	"slices"
 	"strings"
 
-	"gatepost/internal/store"
+	"gatepost/internal/identity"
+	"gatepost/internal/redisdb"
 )
 
 // checkProfile compares the gateways' profiles with the one in force here.
-func checkProfile(ctx context.Context, st *store.Store, fingerprint string) Finding {
+func checkProfile(ctx context.Context, db *redisdb.DB, fingerprint string) Finding {
 	const check = "profile"
-	published, err := st.RouteMaps(ctx)
+	published, err := identity.NewGatewayStore(db).RouteMaps(ctx)
 	if err != nil {
 		return unreadable(check, err)
 	}

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 const (
@@ -15,17 +15,17 @@ const (
 	memoryWarning, memoryFailure = 0.75, 0.9
 )
 
-func checkServer(ctx context.Context, st *store.Store) []Finding {
-	server, err := st.Server(ctx)
+func checkServer(ctx context.Context, db *redisdb.DB) []Finding {
+	server, err := db.Server(ctx)
 	if err != nil {
 		return []Finding{{"server", Warning, "version, persistence, eviction and memory were not checked: " + err.Error(),
 			"Allow this Redis user the INFO command (+info), or run doctor as one that has it."}}
 	}
-	fsync, _ := st.AppendFsync(ctx) // CONFIG is often denied; checkPersistence says so
+	fsync, _ := db.AppendFsync(ctx) // CONFIG is often denied; checkPersistence says so
 	return []Finding{checkVersion(server), checkPersistence(server, fsync), checkEviction(server), checkMemory(server)}
 }
 
-func checkVersion(s store.Server) Finding {
+func checkVersion(s redisdb.Server) Finding {
 	const check, fix = "version", "Use Redis 7.0 or later."
 	first, _, _ := strings.Cut(s.Version, ".")
 	switch major, err := strconv.Atoi(first); {
@@ -38,7 +38,7 @@ func checkVersion(s store.Server) Finding {
 }
 
 // checkPersistence takes an empty fsync for one that could not be read.
-func checkPersistence(s store.Server, fsync string) Finding {
+func checkPersistence(s redisdb.Server, fsync string) Finding {
 	const check = "persistence"
 	const turnOn = "Run `CONFIG SET appendonly yes` on the live server first, then put `appendonly yes` in redis.conf."
 	switch {
@@ -56,7 +56,7 @@ func checkPersistence(s store.Server, fsync string) Finding {
 	return fine(check, "AOF is on, with appendfsync %s", fsync)
 }
 
-func checkEviction(s store.Server) Finding {
+func checkEviction(s redisdb.Server) Finding {
 	const check, fix = "eviction", "Set `maxmemory-policy noeviction` in redis.conf and with CONFIG SET. Keep caches on another Redis."
 	switch s.EvictionPolicy {
 	case "noeviction":
@@ -67,7 +67,7 @@ func checkEviction(s store.Server) Finding {
 	return Finding{check, Failure, "maxmemory-policy is " + s.EvictionPolicy + ", which lets a full Redis delete Gatepost's data", fix}
 }
 
-func checkMemory(s store.Server) Finding {
+func checkMemory(s redisdb.Server) Finding {
 	const check, mib = "memory", 1 << 20
 	used := fmt.Sprintf("%.1f MiB", float64(s.UsedMemory)/mib)
 	if s.MaxMemory == 0 {

@@ -3,57 +3,37 @@
 package access
 
 import (
-	"crypto/rand"
-	"crypto/sha256"
-	"encoding/hex"
-	"hash/crc32"
+	"strconv"
+	"strings"
 	"time"
 
 	"gatepost/internal/base/field"
 )
 
-const (
-	base62        = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
-	randomChars   = 40
-	checksumChars = 6
-	// SecretChars is the length of a token after its prefix.
-	SecretChars = randomChars + checksumChars
-)
-
 // TokenIDPrefix starts the id of every token. An id is not a secret.
 const TokenIDPrefix = "tok_"
 
-// Hash is the SHA-256 of a whole token, the only form of it that is stored.
-type Hash [sha256.Size]byte
+// MaxIdleDays is the longest that a token can be set to last unused.
+const MaxIdleDays = 3650
 
-// HashToken hashes a plaintext token, without allocating for usual lengths.
-func HashToken(plaintext string) Hash {
-	var buf [128]byte
-	return sha256.Sum256(append(buf[:0], plaintext...))
+// Settings are what an admin chooses for a token. Rotation copies all of them.
+type Settings struct {
+	Name      string
+	OwnerID   string
+	Abilities Abilities
+	Allowlist Allowlist
+	RateLimit field.Rate
+	// IdleDays, if not zero, is how long the token lasts unused, counted from its
+	// last use or from IdleSince, whichever is later.
+	IdleDays int
 }
-
-// ParseHash reads a hash in hex. Its error does not quote the text, which may be
-// a token itself.
-func ParseHash(text string) (Hash, error) {
-	raw, err := hex.DecodeString(text)
-	if err != nil || len(raw) != sha256.Size {
-		return Hash{}, field.Errorf("sha256", "must be 64 hex digits; this value has %d characters", len(text))
-	}
-	return Hash(raw), nil
-}
-
-// String returns the hash in lower-case hex.
-func (h Hash) String() string { return hex.EncodeToString(h[:]) }
 
 // Token is all that is known of an API token but its plaintext.
 type Token struct {
 	ID        string
 	Hash      Hash
 	Workspace string
-	Name      string
-	OwnerID   string
-	Abilities Abilities
-	Allowlist Allowlist
+	Settings
 	CreatedAt time.Time
 	// ExpiresAt is the last second in which the token works. Zero means never.
 	ExpiresAt time.Time
@@ -61,11 +41,7 @@ type Token struct {
 	RevokedAt time.Time
 	// SuspendedAt is zero unless the token is suspended.
 	SuspendedAt time.Time
-	// IdleDays, if not zero, is how long the token lasts unused, counted from its
-	// last use or from IdleSince, whichever is later.
-	IdleDays  int
-	IdleSince time.Time
-	RateLimit field.Rate
+	IdleSince   time.Time
 	// SuccessorID is the token that this one was rotated to.
 	SuccessorID string
 	// Imported marks a token that another system issued. SanctumID is its row's
@@ -82,6 +58,53 @@ func (t *Token) Expired(now time.Time) bool {
 // Revoked reports whether the token has been revoked.
 func (t *Token) Revoked() bool { return !t.RevokedAt.IsZero() }
 
+// Suspended reports whether the token is switched off until it is resumed.
+func (t *Token) Suspended() bool { return !t.SuspendedAt.IsZero() }
+
+// Lapsed reports whether the token has gone unused for too long.
+func (t *Token) Lapsed(now, lastUse time.Time) bool {
+	return t.IdleDays > 0 && !now.Before(t.LapsesAt(lastUse))
+}
+
+// LapsesAt is when a token with IdleDays lapses unless it is used again.
+func (t *Token) LapsesAt(lastUse time.Time) time.Time {
+	if lastUse.Before(t.IdleSince) {
+		lastUse = t.IdleSince
+	}
+	return lastUse.Add(time.Duration(t.IdleDays) * 24 * time.Hour)
+}
+
+// ParseIdleDays reads a number of days. Blank text, 0 and Never give zero.
+func ParseIdleDays(text string) (int, error) {
+	if text = strings.TrimSpace(text); text == "" || strings.EqualFold(text, field.Never) {
+		return 0, nil
+	}
+	days, err := strconv.Atoi(strings.TrimSuffix(text, "d"))
+	if err != nil || CheckIdleDays(days) != nil {
+		return 0, badIdleDays(text)
+	}
+	return days, nil
+}
+
+// CheckIdleDays checks a value for Settings.IdleDays.
+func CheckIdleDays(days int) error {
+	if days < 0 || days > MaxIdleDays {
+		return badIdleDays(strconv.Itoa(days))
+	}
+	return nil
+}
+
+func badIdleDays(text string) error {
+	return field.Errorf("lapse_after", "%s is not a number of days from 1 to %d, or %q", field.Quote(text), MaxIdleDays, field.Never)
+}
+
+// RestartIdleClock has the unused days count from now.
+func (t *Token) RestartIdleClock(now time.Time) {
+	if t.IdleSince = (time.Time{}); t.IdleDays > 0 {
+		t.IdleSince = now
+	}
+}
+
 // Grant is a token with its owner, read at one instant. An owner whose record
 // is missing is the zero Owner, which is inactive.
 type Grant struct {
@@ -89,32 +112,4 @@ type Grant struct {
 	Owner Owner
 	// LastUse is zero for a token that was never used.
 	LastUse time.Time
-}
-
-// NewPlaintext returns prefix, 40 random base62 characters and their checksum.
-func NewPlaintext(prefix string) string {
-	random := make([]byte, 0, randomChars)
-	var entropy [64]byte
-	for len(random) < randomChars {
-		_, _ = rand.Read(entropy[:]) // never fails
-		for _, b := range entropy {
-			// Dropping values over 61 keeps every character equally likely.
-			if b &= 63; int(b) < len(base62) && len(random) < randomChars {
-				random = append(random, base62[b])
-			}
-		}
-	}
-	return prefix + string(random) + checksum(random)
-}
-
-// checksum is the IEEE CRC32 of the random part in base62, padded with zeros.
-// It is there for secret scanners; the guard goes by the hash alone.
-func checksum(random []byte) string {
-	sum := crc32.ChecksumIEEE(random)
-	var digits [checksumChars]byte
-	for i := len(digits) - 1; i >= 0; i-- {
-		digits[i] = base62[sum%62]
-		sum /= 62
-	}
-	return string(digits[:])
 }

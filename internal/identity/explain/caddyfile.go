@@ -10,8 +10,8 @@ import (
 
 	"gatepost/internal/base/field"
 	"gatepost/internal/base/textfile"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/store"
 )
 
 const (
@@ -44,7 +44,7 @@ type caddyfile struct {
 // ReadCaddyfile returns a map for each gatepost block of a Caddyfile, or the one
 // of a file that starts with a routes block. Within those it follows imports of
 // single files.
-func ReadCaddyfile(path string, getenv func(string) string) ([]store.RouteMap, error) {
+func ReadCaddyfile(path string, getenv func(string) string) ([]identity.RouteMap, error) {
 	c := &caddyfile{getenv: getenv}
 	if err := c.include(path); err != nil {
 		return nil, err
@@ -52,9 +52,9 @@ func ReadCaddyfile(path string, getenv func(string) string) ([]store.RouteMap, e
 	if len(c.lines) > 0 && c.lines[0].words[0] == "routes" {
 		c.lines = append(c.lines, line{words: []string{"}"}})
 		m, err := c.handler(anyWorkspace)
-		return []store.RouteMap{m}, err
+		return []identity.RouteMap{m}, err
 	}
-	var maps []store.RouteMap
+	var maps []identity.RouteMap
 	for len(c.lines) > 0 {
 		l := c.lines[0]
 		if c.lines = c.lines[1:]; l.words[0] == "gatepost" && l.opens() {
@@ -133,8 +133,8 @@ func (c *caddyfile) follow(l line) error {
 	return nil
 }
 
-func (c *caddyfile) handler(workspace string) (store.RouteMap, error) {
-	m := store.RouteMap{Workspace: workspace}
+func (c *caddyfile) handler(workspace string) (identity.RouteMap, error) {
+	m := identity.RouteMap{Workspace: workspace}
 	err := c.block(func(l line) error {
 		switch value := l.words[len(l.words)-1]; l.words[0] {
 		case "workspace":
@@ -170,7 +170,7 @@ func (c *caddyfile) handler(workspace string) (store.RouteMap, error) {
 	return m, err
 }
 
-func addRule(m *store.RouteMap, l line) error {
+func addRule(m *identity.RouteMap, l line) error {
 	rule, err := routes.ParseRoute(l.words)
 	if err != nil {
 		return fmt.Errorf("%s: %w", l.at, err)

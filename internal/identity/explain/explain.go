@@ -14,10 +14,13 @@ import (
 	"strings"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/guard"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/store"
+	"gatepost/internal/profile"
+	"gatepost/internal/redisdb"
 )
 
 const maxPath = 8192
@@ -28,16 +31,16 @@ type Question struct {
 	Method, Path string
 	// Address is the client's. Empty means one that no allowlist has.
 	Address string
-	// Workspace is the one that the request is addressed to.
-	Workspace string
-	// Header holds the token as the client sends it. Hash, if set, stands in for a
+	// Header holds the token as the client sends it. TokenID, if set, stands in for a
 	// Bearer token. With neither, the request has no token.
-	Header http.Header
-	Hash   *access.Hash
-	// Maps are those of the handlers that the request could meet.
-	Maps []store.RouteMap
-	// Profile is the fingerprint that the handlers should have.
-	Profile string
+	Header  http.Header
+	TokenID string
+	// Maps are those of the handlers that the request could meet. Nil means the running ones.
+	Maps []identity.RouteMap
+
+	// Ask fills these in. profile is the fingerprint that the handlers should have.
+	workspace, profile string
+	hash               *access.Hash
 }
 
 // Answer is what would become of a request.
@@ -62,14 +65,28 @@ type Verdict struct {
 	Handlers int      `json:"handlers" doc:"How many running handlers decide so"`
 }
 
-// Ask judges a request. It counts as no use of the token. Bad input gives a
+// Ask judges a request to the caller's workspace. It counts as no use of the token. Bad input gives a
 // *field.Error for each field.
-func Ask(ctx context.Context, st *store.Store, q Question) (Answer, error) {
+func Ask(ctx context.Context, db *redisdb.DB, app *profile.Profile, by caller.Caller, q Question) (Answer, error) {
+	if err := by.May(app, caller.ManageTokens); err != nil {
+		return Answer{}, err
+	}
+	st := identity.NewGatewayStore(db)
+	if q.workspace, q.profile = by.Workspace, app.Fingerprint(); q.TokenID != "" {
+		token, err := identity.NewService(db, app).Token(ctx, by, q.TokenID)
+		if err != nil {
+			return Answer{}, err
+		}
+		q.hash = &token.Hash
+	}
 	req, err := q.request(ctx)
+	if err == nil && q.Maps == nil {
+		q.Maps, err = st.RouteMaps(ctx)
+	}
 	if err != nil {
 		return Answer{}, err
 	}
-	maps := slices.DeleteFunc(slices.Clone(q.Maps), func(m store.RouteMap) bool { return !m.Serves(q.Workspace) })
+	maps := slices.DeleteFunc(slices.Clone(q.Maps), func(m identity.RouteMap) bool { return !m.Serves(q.workspace) })
 	if len(maps) == 0 {
 		v, err := q.judgeWithoutMap(st, req)
 		return Answer{Verdicts: []Verdict{v}}, err
@@ -118,20 +135,20 @@ func (q *Question) request(ctx context.Context) (guard.Request, error) {
 		errs = append(errs, field.Errorf("address", "must be one IP address without a port, such as 203.0.113.7"))
 	}
 	r := &http.Request{Method: method, URL: target, Header: q.Header}
-	if q.Hash != nil {
+	if q.hash != nil {
 		r.Header = http.Header{"Authorization": {"Bearer known-by-hash"}}
 	}
-	req := guard.NewRequest(r.WithContext(ctx), q.Workspace, client)
+	req := guard.NewRequest(r.WithContext(ctx), q.workspace, client)
 	req.Again = true
 	return req, errors.Join(errs...)
 }
 
-func (q *Question) judge(st *store.Store, req guard.Request, m *store.RouteMap) (Verdict, error) {
+func (q *Question) judge(st *identity.GatewayStore, req guard.Request, m *identity.RouteMap) (Verdict, error) {
 	policy, err := guard.NewPolicy(m, nil)
 	if err != nil {
 		return Verdict{}, fmt.Errorf("reading a route map: %w", err)
 	}
-	seen := &witness{store: st, instead: q.Hash}
+	seen := &readOnlyStore{store: st, instead: q.hash}
 	g, err := guard.New(guard.Config{Store: seen, CacheSize: 1})
 	if err != nil {
 		return Verdict{}, err
@@ -141,7 +158,7 @@ func (q *Question) judge(st *store.Store, req guard.Request, m *store.RouteMap) 
 		return Verdict{}, err
 	}
 	if d.Err != nil {
-		return Verdict{}, fmt.Errorf("%w: %w", store.ErrUnavailable, d.Err)
+		return Verdict{}, fmt.Errorf("%w: %w", redisdb.ErrUnavailable, d.Err)
 	}
 	v := describe(&d, seen.grant(d.TokenID), &req)
 	v.Handlers = m.Handlers
@@ -152,9 +169,9 @@ func (q *Question) judge(st *store.Store, req guard.Request, m *store.RouteMap) 
 }
 
 // judgeWithoutMap makes the checks that do not depend on a rule.
-func (q *Question) judgeWithoutMap(st *store.Store, req guard.Request) (Verdict, error) {
-	v, err := q.judge(st, req, &store.RouteMap{})
-	missing := "No route map is known for workspace " + q.Workspace + "."
+func (q *Question) judgeWithoutMap(st *identity.GatewayStore, req guard.Request) (Verdict, error) {
+	v, err := q.judge(st, req, &identity.RouteMap{})
+	missing := "No route map is known for workspace " + q.workspace + "."
 	if v.Passes || v.Outcome == access.MissingAbility.String() {
 		return Verdict{
 			Outcome: access.Outcome(0).String(), Check: "route", TokenID: v.TokenID, Notes: v.Notes, Cause: "The token is valid. " + missing,
@@ -183,7 +200,7 @@ func (q *Question) noteUnreadToken(v *Verdict, d *guard.Decision, policy *guard.
 }
 
 // noteForwarding says what else happens to a request that passes.
-func noteForwarding(v *Verdict, d *guard.Decision, req *guard.Request, policy *guard.Policy, m *store.RouteMap) {
+func noteForwarding(v *Verdict, d *guard.Decision, req *guard.Request, policy *guard.Policy, m *identity.RouteMap) {
 	if d.Outcome == access.Admitted && len(m.AppHeaders) > 0 {
 		v.Notes = append(v.Notes, "Because of app_header, the app also gets "+strings.Join(m.AppHeaders, ", ")+".")
 	}
@@ -200,7 +217,7 @@ func noteForwarding(v *Verdict, d *guard.Decision, req *guard.Request, policy *g
 	}
 }
 
-func (q *Question) applyOptions(v *Verdict, req *guard.Request, m *store.RouteMap) {
+func (q *Question) applyOptions(v *Verdict, req *guard.Request, m *identity.RouteMap) {
 	if strings.HasSuffix(m.Mode, "shadow") && !v.Passes {
 		v.Notes = append(v.Notes, fmt.Sprintf("In shadow mode the request is forwarded all the same. Once enforced, it gets %d: %s.", v.Status, v.Message))
 		v.Passes, v.Status, v.Message = true, 0, ""
@@ -208,7 +225,7 @@ func (q *Question) applyOptions(v *Verdict, req *guard.Request, m *store.RouteMa
 	if m.AllowPreflight && req.Method == http.MethodOptions {
 		v.Notes = append(v.Notes, "A true CORS preflight passes without a token, because of allow_preflight.")
 	}
-	if m.Profile != "" && m.Profile != q.Profile {
+	if m.Profile != "" && m.Profile != q.profile {
 		v.Notes = append(v.Notes, "The gateway runs with another profile than the one in force here; see `gatepost doctor`.")
 	}
 }

@@ -11,14 +11,14 @@ import (
 	"testing"
 	"testing/iotest"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/store"
 	"gatepost/internal/testenv"
 )
 
 func policyOf(rules ...string) *Policy {
-	var m store.RouteMap
+	var m identity.RouteMap
 	for _, rule := range rules {
 		m.Routes = append(m.Routes, testenv.Must(routes.ParseRoute(strings.Fields(rule))))
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/maypok86/otter/v2"
 
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 // minRecordLife is the least time for which a record is trusted; the most is
@@ -76,7 +76,7 @@ func (c *cache) close() { c.records.StopAllGoroutines() }
 func (c *cache) get(hash access.Hash, now time.Time) (*record, time.Duration) {
 	held := c.lease.Load()
 	age := now.Sub(held.sentAt)
-	if age >= store.Lease {
+	if age >= redisdb.Lease {
 		return nil, age
 	}
 	rec, ok := c.records.GetIfPresent(hash)

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 func TestTrafficRenewsTheLeaseAndIdlenessSendsNothing(t *testing.T) {
@@ -44,7 +44,7 @@ func TestRevocationHoldsOnceTheLeaseIsWaitedOut(t *testing.T) {
 				f.put("b")
 				f.expect("a", access.Admitted)
 				f.revoke("a")
-				for end := time.Now().Add(store.Lease); time.Now().Before(end); time.Sleep(10 * time.Millisecond) {
+				for end := time.Now().Add(redisdb.Lease); time.Now().Before(end); time.Sleep(10 * time.Millisecond) {
 					meanwhile(f)
 				}
 				f.expect("a", access.RevokedToken)
@@ -59,12 +59,12 @@ func TestASlowReadAdmitsNobodyWhoCameLater(t *testing.T) {
 	for _, overtaken := range []bool{false, true} {
 		run(t, func(_ *testing.T, f *fixture) {
 			f.put("a")
-			f.store.with(func() { f.store.delay = store.Lease + 50*time.Millisecond })
+			f.store.with(func() { f.store.delay = redisdb.Lease + 50*time.Millisecond })
 			var early sync.WaitGroup
 			early.Go(func() { f.expect("a", access.Admitted) })
 			f.revoke("a")
 			f.store.with(func() { f.store.delay = time.Millisecond })
-			time.Sleep(store.Lease)
+			time.Sleep(redisdb.Lease)
 			if overtaken {
 				f.expect("a", access.RevokedToken)
 			}
@@ -132,7 +132,7 @@ func TestAnOutageEndsTheCacheAndRecoveryNeedsNoHelp(t *testing.T) {
 		f.put("a")
 		f.expect("a", access.Admitted)
 		f.store.with(func() { f.store.err = errors.New("down") })
-		time.Sleep(store.Lease)
+		time.Sleep(redisdb.Lease)
 		f.expect("a", access.StoreUnavailable)
 		f.store.with(func() { f.store.err = nil })
 		f.expect("a", access.Admitted)

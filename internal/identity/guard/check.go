@@ -8,7 +8,7 @@ import (
 
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 // CheckPath refuses a path that two servers could read differently. A service
@@ -108,7 +108,7 @@ func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt acce
 			return decision
 		}
 	}
-	if leaseAge >= store.Lease {
+	if leaseAge >= redisdb.Lease {
 		if decision, ok := g.decideStale(hash, attempt, ownWorkspace); ok {
 			return decision
 		}

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
 )
 
 var clientAddr = netip.MustParseAddr("203.0.113.7")
@@ -27,15 +27,15 @@ type fakeStore struct {
 	delay      time.Duration
 	err        error
 	reads      []int // the number of hashes in each
-	writes     [][]store.Use
-	refusals   []store.Refusal
+	writes     [][]identity.Use
+	refusals   []identity.Refusal
 	spent      int
 }
 
-func (s *fakeStore) Lookup(ctx context.Context, hashes []access.Hash) (store.Lookup, error) {
+func (s *fakeStore) Lookup(ctx context.Context, hashes []access.Hash) (identity.Lookup, error) {
 	s.mu.Lock()
 	s.reads = append(s.reads, len(hashes))
-	found := store.Lookup{Generation: s.generation, Grants: make([]*access.Grant, len(hashes))}
+	found := identity.Lookup{Generation: s.generation, Grants: make([]*access.Grant, len(hashes))}
 	for i, hash := range hashes {
 		if grant, ok := s.grants[hash]; ok {
 			found.Grants[i] = &grant
@@ -47,11 +47,11 @@ func (s *fakeStore) Lookup(ctx context.Context, hashes []access.Hash) (store.Loo
 	case <-time.After(delay):
 		return found, err
 	case <-ctx.Done():
-		return store.Lookup{}, ctx.Err()
+		return identity.Lookup{}, ctx.Err()
 	}
 }
 
-func (s *fakeStore) RecordUses(_ context.Context, uses []store.Use) error {
+func (s *fakeStore) RecordUses(_ context.Context, uses []identity.Use) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.err == nil {
@@ -60,7 +60,7 @@ func (s *fakeStore) RecordUses(_ context.Context, uses []store.Use) error {
 	return s.err
 }
 
-func (s *fakeStore) RecordRefusals(_ context.Context, refusals []store.Refusal) error {
+func (s *fakeStore) RecordRefusals(_ context.Context, refusals []identity.Refusal) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.refusals = append(s.refusals, refusals...)

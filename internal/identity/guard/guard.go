@@ -2,7 +2,7 @@
 //
 // It serves tokens from memory and still honours a revocation at once. Every
 // change that takes access away replaces the store's generation and then waits
-// out [store.Lease]; the guard trusts a cached record only while a read that it
+// out [redisdb.Lease]; the guard trusts a cached record only while a read that it
 // sent less than a lease ago returned the generation the record was read under.
 package guard
 
@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
 )
 
 // Sizes of the cache, in tokens.
@@ -25,11 +25,11 @@ const (
 	MaxCacheSize     = 100_000_000
 )
 
-// Store is what the guard needs of [store.Store].
+// Store is what the guard needs of [identity.GatewayStore].
 type Store interface {
-	Lookup(ctx context.Context, hashes []access.Hash) (store.Lookup, error)
-	RecordUses(ctx context.Context, uses []store.Use) error
-	RecordRefusals(ctx context.Context, refusals []store.Refusal) error
+	Lookup(ctx context.Context, hashes []access.Hash) (identity.Lookup, error)
+	RecordUses(ctx context.Context, uses []identity.Use) error
+	RecordRefusals(ctx context.Context, refusals []identity.Refusal) error
 	Spend(ctx context.Context, counter string, rate field.Rate) (access.Quota, error)
 }
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"sync"
 
-	"gatepost/internal/store"
+	"gatepost/internal/identity"
 )
 
 // Between two writes, history keeps so many refusals of a token, and in all.
@@ -16,7 +16,7 @@ const refusalsPerToken, refusalsPerFlush = 5, 500
 // history gathers the refusals of known tokens, to be written off the request path.
 type history struct {
 	mu       sync.Mutex
-	refusals []store.Refusal
+	refusals []identity.Refusal
 	counts   map[string]int
 }
 
@@ -31,7 +31,7 @@ func (h *history) note(req *Request, d *Decision) {
 	}
 	h.counts[d.TokenID]++
 	// Copies, so that a large request is not kept alive for its path.
-	h.refusals = append(h.refusals, store.Refusal{
+	h.refusals = append(h.refusals, identity.Refusal{
 		TokenID: d.TokenID, At: d.began.UTC(), Cause: d.Outcome.String(), Addr: req.Client, Ability: d.Ability,
 		Method: clipped(req.Method), Path: clipped(req.sentPath()),
 	})

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
 )
 
 const (
@@ -25,16 +25,16 @@ const (
 // lastUse gathers a token's uses between two writes.
 type lastUse struct {
 	mu     sync.Mutex
-	latest store.Use
+	latest identity.Use
 	queued bool
 }
 
 func newLastUse(token *access.Token) *lastUse {
-	return &lastUse{latest: store.Use{TokenID: token.ID}}
+	return &lastUse{latest: identity.Use{TokenID: token.ID}}
 }
 
 // take returns the latest use. The next one will queue the token again.
-func (u *lastUse) take() store.Use {
+func (u *lastUse) take() identity.Use {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	use := u.latest
@@ -49,7 +49,7 @@ type useLog struct {
 	mu    sync.Mutex // never held while taking a lastUse's
 	dirty []*lastUse
 
-	unwritten []store.Use // the batch that failed; only the flusher touches it
+	unwritten []identity.Use // the batch that failed; only the flusher touches it
 }
 
 func (l *useLog) touch(u *lastUse, attempt access.Attempt, admitted bool) {

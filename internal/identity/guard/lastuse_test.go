@@ -9,11 +9,12 @@ import (
 	"testing"
 	"time"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
-func (s *fakeStore) written() (uses []store.Use) {
+func (s *fakeStore) written() (uses []identity.Use) {
 	s.with(func() { uses = slices.Concat(s.writes...) })
 	return uses
 }
@@ -23,7 +24,7 @@ func TestOnlyTheLatestValidUseIsWritten(t *testing.T) {
 		f.put("a")
 		f.expect("a", access.Admitted)
 		f.revoke("another") // makes the guard replace its record of a
-		time.Sleep(store.Lease)
+		time.Sleep(redisdb.Lease)
 		last, at := request("a"), time.Now()
 		last.Client = netip.MustParseAddr("2001:db8::1")
 		f.Authorize(last, "read")
@@ -32,7 +33,7 @@ func TestOnlyTheLatestValidUseIsWritten(t *testing.T) {
 		f.Authorize(refused, "read")
 
 		time.Sleep(time.Minute)
-		if got, want := f.store.written(), []store.Use{{TokenID: "id-a", At: at, Addr: last.Client, Requests: 2, Abilities: []string{"read"}}}; !reflect.DeepEqual(got, want) {
+		if got, want := f.store.written(), []identity.Use{{TokenID: "id-a", At: at, Addr: last.Client, Requests: 2, Abilities: []string{"read"}}}; !reflect.DeepEqual(got, want) {
 			t.Errorf("wrote %v, want %v", got, want)
 		}
 		f.expect("a", access.Admitted)

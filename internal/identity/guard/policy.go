@@ -4,11 +4,11 @@ import (
 	"net/http"
 	"strings"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/routes"
 	"gatepost/internal/identity/routes/override"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
 )
 
 // Policy is a route map with the options that an operator has set.
@@ -23,7 +23,7 @@ type Policy struct {
 
 // NewPolicy checks and compiles a handler's settings for the app with that profile.
 // With a nil profile, any ability is accepted.
-func NewPolicy(m *store.RouteMap, app *profile.Profile) (p *Policy, err error) {
+func NewPolicy(m *identity.RouteMap, app *profile.Profile) (p *Policy, err error) {
 	p = &Policy{Router: routes.Router{AllowEncodedSlashes: m.AllowEncodedSlashes}, AllowPreflight: m.AllowPreflight}
 	var isAbility func(string) bool
 	if app != nil {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 const (
@@ -19,7 +19,7 @@ const (
 	readTimeout = 1500 * time.Millisecond
 	// renewAfter is the lease's age from which traffic renews it, early enough
 	// for the answer to arrive before it runs out.
-	renewAfter = store.Lease * 2 / 5
+	renewAfter = redisdb.Lease * 2 / 5
 	// renewBackoff spaces out renewals while the store fails them.
 	renewBackoff = 25 * time.Millisecond
 )

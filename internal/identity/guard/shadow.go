@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/store"
 )
 
 const (
@@ -20,14 +20,14 @@ const (
 	shadowWait = 200 * time.Millisecond
 	// maxShadowKinds is how many rows are gathered between two writes. As in the
 	// store, the second half is for known tokens.
-	maxShadowKinds = 2 * store.MaxShadowRows
+	maxShadowKinds = 2 * identity.MaxShadowRows
 	// maxShadowOverflows is for how many more workspaces the rest is counted apart.
 	maxShadowOverflows = 500
 )
 
-// ShadowStore is what a Shadow needs of [store.Store].
+// ShadowStore is what a Shadow needs of [identity.GatewayStore].
 type ShadowStore interface {
-	RecordShadow(ctx context.Context, batch store.ShadowBatch) error
+	RecordShadow(ctx context.Context, batch identity.ShadowBatch) error
 }
 
 // Shadow judges requests that are forwarded whatever it finds, and counts those
@@ -39,14 +39,14 @@ type Shadow struct {
 	failedAt atomic.Pointer[time.Time]
 
 	mu     sync.Mutex
-	counts map[store.ShadowKey]store.ShadowTally
+	counts map[identity.ShadowKey]identity.ShadowTally
 	// batch belongs to Run. It keeps its counts until they are written.
-	batch store.ShadowBatch
+	batch identity.ShadowBatch
 }
 
 // NewShadow returns a Shadow, which writes nothing unless it is Run.
 func NewShadow(g *Guard, s ShadowStore) *Shadow {
-	return &Shadow{guard: g, store: s, counts: map[store.ShadowKey]store.ShadowTally{}, batch: store.ShadowBatch{Writer: rand.Text()}}
+	return &Shadow{guard: g, store: s, counts: map[identity.ShadowKey]identity.ShadowTally{}, batch: identity.ShadowBatch{Writer: rand.Text()}}
 }
 
 // Judge is Guard.Judge with a short wait for the store, and none from a failure
@@ -68,14 +68,14 @@ func (s *Shadow) Judge(req *Request, p *Policy) Decision {
 }
 
 // Record counts a decision in the report, if it is a refusal or found no rule.
-// named is store.ShadowKey's.
+// named is identity.ShadowKey's.
 func (s *Shadow) Record(req *Request, d *Decision, named bool) {
 	unmapped := d.Reading.Route == nil && d.Outcome != access.Public && d.Outcome != access.AmbiguousPath
 	if !unmapped && (!d.Outcome.Refused() || d.Outcome == access.ClientGone) {
 		return
 	}
 	// The row shows the reading that decided, since that is what a rule must cover.
-	s.count(req.Workspace, named, store.ShadowKind{
+	s.count(req.Workspace, named, identity.ShadowKind{
 		Method: routes.GeneralMethod(cmp.Or(d.Reading.Method, req.Method)), Path: routes.GeneralPath(cmp.Or(d.Reading.Path, req.sentPath())),
 		Cause: d.Outcome.String(), TokenID: d.TokenID, Unmapped: unmapped, Unread: Loggable(d.Unread),
 	})
@@ -91,25 +91,25 @@ func (s *Shadow) inOutage() bool {
 	return true
 }
 
-func (s *Shadow) count(workspace string, named bool, kind store.ShadowKind) {
+func (s *Shadow) count(workspace string, named bool, kind identity.ShadowKind) {
 	if field.CheckWorkspace(workspace) != nil {
 		workspace = ""
 	}
-	key, room := store.ShadowKey{ShadowKind: kind, Workspace: workspace, Named: named}, maxShadowKinds
+	key, room := identity.ShadowKey{ShadowKind: kind, Workspace: workspace, Named: named}, maxShadowKinds
 	if kind.TokenID == "" {
 		room /= 2
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.fits(key, room) {
-		if key.ShadowKind = (store.ShadowKind{}); !named && !s.fits(key, maxShadowKinds+maxShadowOverflows) {
+		if key.ShadowKind = (identity.ShadowKind{}); !named && !s.fits(key, maxShadowKinds+maxShadowOverflows) {
 			key.Workspace = ""
 		}
 	}
-	s.counts[key] = store.ShadowTally{Requests: s.counts[key].Requests + 1, LastSeen: time.Now()}
+	s.counts[key] = identity.ShadowTally{Requests: s.counts[key].Requests + 1, LastSeen: time.Now()}
 }
 
-func (s *Shadow) fits(key store.ShadowKey, room int) bool {
+func (s *Shadow) fits(key identity.ShadowKey, room int) bool {
 	_, has := s.counts[key]
 	return has || len(s.counts) < room
 }
@@ -135,7 +135,7 @@ func (s *Shadow) Run(ctx context.Context, onError func(error)) {
 func (s *Shadow) flush(ctx context.Context) error {
 	s.mu.Lock()
 	if s.batch.Counts == nil && len(s.counts) > 0 {
-		s.batch.Counts, s.counts = s.counts, map[store.ShadowKey]store.ShadowTally{}
+		s.batch.Counts, s.counts = s.counts, map[identity.ShadowKey]identity.ShadowTally{}
 		s.batch.Number++
 	}
 	s.mu.Unlock()

@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/store"
 )
 
 func shadowed(s *Shadow, token string) Decision {
@@ -47,7 +47,7 @@ func TestShadowWaitsOnceForAHungStore(t *testing.T) {
 func TestShadowCountsEveryRequestInBoundedMemory(t *testing.T) {
 	s := NewShadow(nil, nil)
 	for i := range 50_000 {
-		s.count(fmt.Sprint("w", i), false, store.ShadowKind{Path: "/"})
+		s.count(fmt.Sprint("w", i), false, identity.ShadowKind{Path: "/"})
 	}
 	var total int64
 	for _, tally := range s.counts {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 // Bounds of Config.ServeStale, when it is not zero.
@@ -34,7 +34,7 @@ type failure struct {
 
 // fail notes the error of a read, unless an earlier note says more.
 func (c *cache) fail(sentAt time.Time, err error) {
-	next := &failure{sentAt: sentAt, err: err, refused: store.Refused(err)}
+	next := &failure{sentAt: sentAt, err: err, refused: redisdb.Refused(err)}
 	for {
 		held := c.failure.Load()
 		if held.sentAt.After(c.lease.Load().sentAt) && !next.refused && (held.refused || held.sentAt.After(sentAt)) {

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 const staleFor = time.Hour
@@ -27,7 +27,7 @@ func runStale(t *testing.T, test func(*testing.T, *fixture)) {
 // failWith makes reads fail with err, until the lease has run out.
 func (f *fixture) failWith(err error) {
 	f.store.with(func() { f.store.err = err })
-	time.Sleep(2 * store.Lease)
+	time.Sleep(2 * redisdb.Lease)
 }
 
 func (f *fixture) hang() { f.store.with(func() { f.store.delay = 2 * staleFor }) }
@@ -48,7 +48,7 @@ func TestStaleAdmissionEndsOnTime(t *testing.T) {
 func TestARequestThatMeetsTheStartOfAnOutageIsAdmitted(t *testing.T) {
 	runStale(t, func(_ *testing.T, f *fixture) {
 		f.hang()
-		time.Sleep(store.Lease)
+		time.Sleep(redisdb.Lease)
 		f.expect("good", access.Admitted)
 	})
 }
@@ -88,7 +88,7 @@ func TestAnIdleGuardMissesNoRevocationAroundAnOutage(t *testing.T) {
 	t.Run("before", func(t *testing.T) {
 		runStale(t, func(_ *testing.T, f *fixture) {
 			f.revoke("good")
-			time.Sleep(store.Lease)
+			time.Sleep(redisdb.Lease)
 			f.failWith(errNoRoute)
 			f.expect("good", access.StoreUnavailable)
 		})
@@ -111,7 +111,7 @@ func (redisReply) RedisError()     {}
 
 func TestARedisThatAnswersIsNoOutage(t *testing.T) {
 	for err, want := range map[error]access.Outcome{
-		store.ErrFormat:                          access.StoreUnavailable,
+		redisdb.ErrFormat:                        access.StoreUnavailable,
 		redisReply("NOPERM no access"):           access.StoreUnavailable,
 		redisReply("LOADING the data set"):       access.Admitted,
 		redisReply("CLUSTERDOWN no such master"): access.Admitted,

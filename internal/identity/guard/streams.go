@@ -9,7 +9,7 @@ import (
 
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/routes"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 // A stream ends within two seconds of the last read that vouched for it: the
@@ -76,7 +76,7 @@ func (s *Streams) pass(ctx context.Context) {
 	}
 	err := s.refresh(ctx, open)
 	grace := streamGrace
-	if err != nil && !store.Refused(err) {
+	if err != nil && !redisdb.Refused(err) {
 		grace = max(grace, s.guard.serveStale)
 	}
 	now := time.Now()

@@ -9,10 +9,10 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/importer/tabular"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
 )
 
 var ownerLayout = layout{
@@ -33,7 +33,7 @@ type OwnerOptions struct {
 }
 
 // Owners reads a user directory. Bad rows are left in the file's Err.
-func Owners(r io.Reader, p *profile.Profile, o OwnerOptions) (*File[store.OwnerImport], error) {
+func Owners(r io.Reader, p *profile.Profile, o OwnerOptions) (*File[identity.OwnerImport], error) {
 	table, notes, err := ownerLayout.read(r, o.Options)
 	if err != nil {
 		return nil, err
@@ -44,11 +44,11 @@ func Owners(r io.Reader, p *profile.Profile, o OwnerOptions) (*File[store.OwnerI
 	if o.DefaultRole == "" && !table.Has("role") {
 		return nil, errors.New("the file has no column role; add it, or give new owners one with --default-role")
 	}
-	f := &File[store.OwnerImport]{Notes: notes}
+	f := &File[identity.OwnerImport]{Notes: notes}
 	if !table.Has("active") {
 		f.Notes = append(f.Notes, "The file has no column active: new owners are active, and no owner is activated again.")
 	}
-	collect(f, table.Rows, "id", func(row tabular.Row) (store.OwnerImport, string, error) {
+	collect(f, table.Rows, "id", func(row tabular.Row) (identity.OwnerImport, string, error) {
 		owner, err := o.parse(row, table.Has("active"))
 		return owner, owner.ID, err
 	})
@@ -58,10 +58,10 @@ func Owners(r io.Reader, p *profile.Profile, o OwnerOptions) (*File[store.OwnerI
 
 // nearAdminRoles warns of a role such as "Admin", whose owner would lose the
 // rights of "admin" unnoticed.
-func nearAdminRoles(f *File[store.OwnerImport], p *profile.Profile) (notes []string) {
+func nearAdminRoles(f *File[identity.OwnerImport], p *profile.Profile) (notes []string) {
 	for _, admin := range p.AdminRoles {
 		key := tabular.Key(admin)
-		near := func(o store.OwnerImport) bool {
+		near := func(o identity.OwnerImport) bool {
 			return !p.IsAdminRole(o.Role) && tabular.Key(norm.NFKC.String(o.Role)) == key
 		}
 		if i := slices.IndexFunc(f.Items, near); i >= 0 {
@@ -71,10 +71,10 @@ func nearAdminRoles(f *File[store.OwnerImport], p *profile.Profile) (notes []str
 	return notes
 }
 
-func (o OwnerOptions) parse(row tabular.Row, hasActive bool) (store.OwnerImport, error) {
+func (o OwnerOptions) parse(row tabular.Row, hasActive bool) (identity.OwnerImport, error) {
 	id, err := cell(row, "id", tabular.ID)
 	if err != nil {
-		return store.OwnerImport{}, err
+		return identity.OwnerImport{}, err
 	}
 	owner, err := access.Owner{ID: id, Name: row.Get("name"), Email: row.Get("email"), Role: cmp.Or(row.Get("role"), o.DefaultRole), Active: true}.Cleaned()
 	var activeErr error
@@ -83,7 +83,7 @@ func (o OwnerOptions) parse(row tabular.Row, hasActive bool) (store.OwnerImport,
 	}
 	deleted, deletedErr := cell(row, "deleted_at", isSet)
 	owner.Active = owner.Active && !deleted
-	return store.OwnerImport{Owner: owner, KeepRole: row.Get("role") == "", KeepActive: !hasActive && !deleted}, errors.Join(err, activeErr, deletedErr)
+	return identity.OwnerImport{Owner: owner, KeepRole: row.Get("role") == "", KeepActive: !hasActive && !deleted}, errors.Join(err, activeErr, deletedErr)
 }
 
 // isSet reports whether a cell holds a time. Deactivation cannot be undone, so

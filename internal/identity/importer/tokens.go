@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/importer/tabular"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
 )
 
 var tokenLayout = layout{
@@ -50,7 +50,7 @@ type tokenReader struct {
 
 // Tokens reads hashes of existing tokens. Bad rows are left in the file's Err.
 // The tokens have no id or workspace yet, and may have no time of creation.
-func Tokens(r io.Reader, p *profile.Profile, o TokenOptions) (*File[store.TokenImport], error) {
+func Tokens(r io.Reader, p *profile.Profile, o TokenOptions) (*File[identity.TokenImport], error) {
 	dates, err := o.dates()
 	if err != nil {
 		return nil, err
@@ -70,7 +70,7 @@ func Tokens(r io.Reader, p *profile.Profile, o TokenOptions) (*File[store.TokenI
 		profile: p, sanctum: table.Has("tokenable_type"), lifetime: time.Duration(o.SanctumExpiration) * time.Minute,
 		expires: dates.For(table, "expires_at"), created: dates.For(table, "created_at"), used: dates.For(table, "last_used_at"),
 	}
-	f := &File[store.TokenImport]{Notes: append(notes, reader.assumptions(table)...)}
+	f := &File[identity.TokenImport]{Notes: append(notes, reader.assumptions(table)...)}
 	if others := len(table.Rows) - len(rows); others > 0 {
 		f.Notes = append(f.Notes, fmt.Sprintf("Rows of another tokenable_type, left out: %d.", others))
 	}
@@ -103,7 +103,7 @@ func (r tokenReader) assumptions(table *tabular.Table) (notes []string) {
 	return notes
 }
 
-func (r tokenReader) parse(row tabular.Row) (t store.TokenImport, _ access.Hash, _ error) {
+func (r tokenReader) parse(row tabular.Row) (t identity.TokenImport, _ access.Hash, _ error) {
 	var errs [9]error
 	t.Imported = true
 	t.Hash, errs[0] = cell(row, "sha256", parseHash)

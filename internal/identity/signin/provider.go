@@ -128,17 +128,17 @@ func (f *flagText) UnmarshalJSON(data []byte) error {
 }
 
 // verifiedEmail trades a code for the address that the provider vouches for.
-func (p *Provider) verifiedEmail(ctx context.Context, code string, attempt Attempt) (string, error) {
+func (p *Provider) verifiedEmail(ctx context.Context, code string, flow Flow) (string, error) {
 	e, err := p.discover(ctx)
 	if err != nil {
 		return "", err
 	}
 	ctx = oidc.ClientContext(ctx, p.client)
-	tokens, err := e.oauth.Exchange(ctx, code, oauth2.VerifierOption(attempt.verifier()))
+	tokens, err := e.oauth.Exchange(ctx, code, oauth2.VerifierOption(flow.verifier()))
 	if err != nil {
 		return "", exchangeFailure(err)
 	}
-	subject, said, err := e.readIDToken(ctx, tokens, attempt.nonce())
+	subject, said, err := e.readIDToken(ctx, tokens, flow.nonce())
 	if err != nil {
 		return "", fmt.Errorf("%w: %.300s", ErrBadIDToken, err.Error())
 	}
@@ -168,7 +168,7 @@ func (e *endpoints) readIDToken(ctx context.Context, tokens *oauth2.Token, nonce
 		return "", said, err
 	}
 	if token.Nonce != nonce {
-		return "", said, errors.New("its nonce is not this attempt's")
+		return "", said, errors.New("its nonce is not this flow's")
 	}
 	if (said.AuthorizedParty != "" || len(token.Audience) > 1) && said.AuthorizedParty != e.oauth.ClientID {
 		return "", said, errors.New("its azp does not name this client")

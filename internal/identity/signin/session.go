@@ -9,9 +9,11 @@ import (
 	"net/netip"
 	"time"
 
+	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
 )
 
 // A session ends when it has been idle for IdleLife, and after MaxLife at most.
@@ -22,12 +24,12 @@ var ErrNoSession = errors.New("not signed in")
 
 // pass is what a session or a login link stores.
 type pass struct {
-	Workspace string    `json:"workspace"`
-	OwnerID   string    `json:"owner"`
-	Stamp     string    `json:"stamp"`
-	MadeAt    time.Time `json:"made_at"`
-	ByLink    bool      `json:"by_link,omitempty"`
-	BySSO     bool      `json:"by_sso,omitempty"`
+	Workspace      string    `json:"workspace"`
+	OwnerID        string    `json:"owner"`
+	SessionVersion string    `json:"stamp"`
+	MadeAt         time.Time `json:"made_at"`
+	ByLink         bool      `json:"by_link,omitempty"`
+	BySSO          bool      `json:"by_sso,omitempty"`
 }
 
 // Session is a signed-in admin, as of this request.
@@ -44,16 +46,16 @@ type Session struct {
 	// password after single sign-on, as that would outlast the provider's word.
 	MaySetPassword bool
 
-	stamp string
+	version string
 }
 
-// Actor returns who the audit log should name for a request of this session.
-func (s *Session) Actor(client netip.Addr) store.Actor { return actorOf(s.Owner, client) }
+// Caller returns who is asking in a request of this session.
+func (s *Session) Caller(client netip.Addr) caller.Caller { return callerOf(s.Owner, client) }
 
 // Session returns the session with that secret, or ErrNoSession. It reads the
 // owner afresh, so that a deactivation or a change of role counts at once.
 func (s *Service) Session(ctx context.Context, secret string) (Session, error) {
-	stored, err := s.Store.RenewTicket(ctx, store.SessionTicket, secret, IdleLife)
+	stored, err := s.Expiring.Renew(ctx, KindSession, secret, IdleLife)
 	if err != nil {
 		return Session{}, err
 	}
@@ -62,7 +64,7 @@ func (s *Service) Session(ctx context.Context, secret string) (Session, error) {
 		return Session{}, ErrNoSession
 	}
 	return Session{
-		Secret: secret, Owner: held.Owner, HasPassword: held.PasswordHash != "", stamp: p.Stamp,
+		Secret: secret, Owner: held.Owner, HasPassword: held.PasswordHash != "", version: p.SessionVersion,
 		MayReset:       p.ByLink && time.Since(p.MadeAt) < LinkLife,
 		MaySetPassword: !s.PasswordsOff && (!p.BySSO || held.PasswordHash != ""),
 	}, err
@@ -70,7 +72,7 @@ func (s *Service) Session(ctx context.Context, secret string) (Session, error) {
 
 // SignOut ends a session.
 func (s *Service) SignOut(ctx context.Context, secret string) error {
-	_, err := s.Store.TakeTicket(ctx, store.SessionTicket, secret)
+	_, err := s.Expiring.Take(ctx, KindSession, secret)
 	return err
 }
 
@@ -79,7 +81,7 @@ func (s *Service) SignOut(ctx context.Context, secret string) error {
 // or there is none.
 func (s *Service) SetPassword(ctx context.Context, session *Session, current, password string, client netip.Addr) (string, error) {
 	if !session.MaySetPassword {
-		return "", fmt.Errorf("%w: this session cannot set a password", store.ErrConflict)
+		return "", fmt.Errorf("%w: this session cannot set a password", fault.ErrConflict)
 	}
 	if err := checkNewPassword(password); err != nil {
 		return "", err
@@ -98,11 +100,11 @@ func (s *Service) SetPassword(ctx context.Context, session *Session, current, pa
 	if err != nil {
 		return "", err
 	}
-	stamp, err := s.Store.SetPassword(ctx, actorOf(owner, client), owner, hash, s.stillStamped(session.stamp))
+	version, err := s.accounts.SetPassword(ctx, callerOf(owner, client), owner.ID, hash, s.stillCurrent(session.version))
 	if err != nil {
 		return "", err
 	}
-	return s.issue(ctx, store.SessionTicket, pass{Workspace: owner.Workspace, OwnerID: owner.ID, Stamp: stamp}, IdleLife)
+	return s.issue(ctx, KindSession, pass{Workspace: owner.Workspace, OwnerID: owner.ID, SessionVersion: version}, IdleLife)
 }
 
 func currentPasswordProblem(err error) string {
@@ -113,31 +115,31 @@ func currentPasswordProblem(err error) string {
 }
 
 // issue stores a pass and returns the secret that finds it.
-func (s *Service) issue(ctx context.Context, kind store.TicketKind, p pass, life time.Duration) (string, error) {
+func (s *Service) issue(ctx context.Context, kind Kind, p pass, life time.Duration) (string, error) {
 	p.MadeAt = time.Now()
 	encoded, err := json.Marshal(p)
 	if err != nil {
 		return "", err
 	}
 	secret := rand.Text()
-	_, err = s.Store.PutTicket(ctx, kind, secret, string(encoded), life)
+	_, err = s.Expiring.Put(ctx, kind, secret, string(encoded), life)
 	return secret, err
 }
 
 // readPass fails with ErrNoSession unless the stored pass still holds.
-func (s *Service) readPass(ctx context.Context, stored string, life time.Duration) (p pass, held store.Credentials, err error) {
+func (s *Service) readPass(ctx context.Context, stored string, life time.Duration) (p pass, held identity.Credentials, err error) {
 	if json.Unmarshal([]byte(stored), &p) != nil || time.Since(p.MadeAt) > life {
 		return p, held, ErrNoSession
 	}
-	if held, err = s.Store.Credentials(ctx, p.Workspace, p.OwnerID); err != nil {
+	if held, err = s.accounts.Credentials(ctx, p.Workspace, p.OwnerID); err != nil {
 		return p, held, err
 	}
-	return p, held, s.stillStamped(p.Stamp)(held)
+	return p, held, s.stillCurrent(p.SessionVersion)(held)
 }
 
-func (s *Service) stillStamped(stamp string) func(store.Credentials) error {
-	return func(held store.Credentials) error {
-		if held.Stamp != stamp || !s.isAdmin(held.Owner) {
+func (s *Service) stillCurrent(version string) func(identity.Credentials) error {
+	return func(held identity.Credentials) error {
+		if held.SessionVersion != version || !s.isAdmin(held.Owner) {
 			return ErrNoSession
 		}
 		return nil

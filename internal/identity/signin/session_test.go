@@ -10,22 +10,23 @@ import (
 
 	"github.com/alicebob/miniredis/v2"
 
+	"gatepost/internal/caller"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 )
 
 // miniredis stands in here because its clock can be moved on.
 func TestLinksAndSessionsExpire(t *testing.T) {
 	redis, ctx := miniredis.RunT(t), t.Context()
-	s := &Service{Store: testenv.Must(store.Open(store.Config{URL: "redis://" + redis.Addr()})), Profile: profile.Default()}
-	defer s.Store.Close()
-	testenv.Must(s.Store.EditOwner(ctx, store.Actor{}, store.OwnerEdit{Workspace: "acme", ID: "7", Create: true, Edit: func(access.Owner) (access.Owner, error) {
+	s := &Service{Store: testenv.Must(redisdb.Open(redisdb.Config{URL: "redis://" + redis.Addr()})), Profile: profile.Default()}
+	defer s.accounts.Close()
+	testenv.Must(s.accounts.EditOwner(ctx, caller.Caller{}, store.OwnerEdit{Workspace: "acme", ID: "7", Create: true, Edit: func(access.Owner) (access.Owner, error) {
 		return access.Owner{Role: "admin", Active: true}, nil
 	}}))
 	link := func() string {
-		return strings.TrimPrefix(testenv.Must(s.LoginLink(ctx, store.Actor{}, "acme", "7", "")), LinkPath)
+		return strings.TrimPrefix(testenv.Must(s.LoginLink(ctx, caller.Caller{}, "acme", "7", "")), LinkPath)
 	}
 	late, secret := link(), testenv.Must(s.ByLink(ctx, link(), netip.Addr{}))
 	if dump := redis.Dump(); strings.Contains(dump, late) || strings.Contains(dump, secret) {
@@ -36,8 +37,8 @@ func TestLinksAndSessionsExpire(t *testing.T) {
 	if _, err := s.ByLink(ctx, late, netip.Addr{}); !errors.Is(err, ErrBadLink) {
 		t.Errorf("an old link: %v", err)
 	}
-	old := pass{Workspace: "acme", OwnerID: "7", Stamp: testenv.Must(s.Session(ctx, secret)).stamp, MadeAt: time.Now().Add(-MaxLife - time.Second)}
-	testenv.Must(s.Store.PutTicket(ctx, store.SessionTicket, "old", string(testenv.Must(json.Marshal(old))), IdleLife))
+	old := pass{Workspace: "acme", OwnerID: "7", SessionVersion: testenv.Must(s.Session(ctx, secret)).version, MadeAt: time.Now().Add(-MaxLife - time.Second)}
+	testenv.Must(s.Expiring.Put(ctx, KindSession, "old", string(testenv.Must(json.Marshal(old))), IdleLife))
 	if _, err := s.Session(ctx, "old"); !errors.Is(err, ErrNoSession) {
 		t.Errorf("a session past its longest life: %v", err)
 	}

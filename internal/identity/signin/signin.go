@@ -3,6 +3,7 @@
 package signin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,10 +11,14 @@ import (
 	"strings"
 	"time"
 
+	"gatepost/internal/audit"
+	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/profile"
-	"gatepost/internal/store"
+	"gatepost/internal/redisdb"
 )
 
 const (
@@ -21,6 +26,10 @@ const (
 	LinkLife = 15 * time.Minute
 	// LinkPath is the path of a login link, up to its secret.
 	LinkPath = "/admin/link/"
+	// DefaultAdminAddr is where the admin service listens unless told otherwise.
+	DefaultAdminAddr = "127.0.0.1:9465"
+
+	adminURLKey = "admin-url"
 )
 
 var (
@@ -35,12 +44,25 @@ var (
 
 // Service signs admins in.
 type Service struct {
-	Store   *store.Store
-	Profile *profile.Profile
+	Expiring Expiring
+	Profile  *profile.Profile
 	// Provider is nil without single sign-on.
 	Provider *Provider
 	// PasswordsOff also ends the sessions that began with a password.
 	PasswordsOff bool
+
+	accounts *identity.Accounts
+}
+
+// NewService returns a Service with passwords and without single sign-on.
+func NewService(db *redisdb.DB, app *profile.Profile) *Service {
+	return &Service{Expiring: Expiring{db}, Profile: app, accounts: identity.NewAccounts(db)}
+}
+
+// SetAdminURL records where the admin service is reached, for login links.
+func (s *Service) SetAdminURL(ctx context.Context, url string) error {
+	db := s.Expiring.db
+	return db.Err(db.Client.Set(ctx, db.Prefix+adminURLKey, url, 0).Err())
 }
 
 // ByPassword returns the secret of a new session, ErrRefused, ErrThrottled or ErrPasswordsOff.
@@ -52,7 +74,7 @@ func (s *Service) ByPassword(ctx context.Context, workspace, email, password str
 	if field.CheckWorkspace(workspace) != nil {
 		return "", ErrRefused
 	}
-	ids, err := s.Store.OwnersByEmail(ctx, workspace, email)
+	ids, err := s.accounts.OwnersByEmail(ctx, workspace, email)
 	if err != nil {
 		return "", err
 	}
@@ -60,7 +82,7 @@ func (s *Service) ByPassword(ctx context.Context, workspace, email, password str
 	if err != nil {
 		return "", err
 	}
-	return s.start(ctx, checked.Owner, client, "by password", pass{}, func(now store.Credentials) error {
+	return s.start(ctx, checked.Owner, client, "by password", pass{}, func(now identity.Credentials) error {
 		if now.PasswordHash != checked.PasswordHash || !s.isAdmin(now.Owner) {
 			return ErrRefused
 		}
@@ -68,34 +90,44 @@ func (s *Service) ByPassword(ctx context.Context, workspace, email, password str
 	})
 }
 
-// LoginLink returns a link below baseURL that signs the admin in once.
-func (s *Service) LoginLink(ctx context.Context, actor store.Actor, workspace, ownerID, baseURL string) (string, error) {
-	info, err := s.Store.Owner(ctx, workspace, ownerID)
+// LoginLink returns a link that signs an admin in once. It starts with baseURL, or if
+// that is empty with the address that the admin service last gave for itself, or else
+// with DefaultAdminAddr.
+func (s *Service) LoginLink(ctx context.Context, by caller.Caller, ownerID, baseURL string) (string, error) {
+	if err := by.May(s.Profile, caller.Operate); err != nil {
+		return "", err
+	}
+	db := s.Expiring.db
+	info, err := identity.NewService(db, s.Profile).Owner(ctx, by, ownerID)
 	if err != nil {
 		return "", err
 	}
-	stamp, err := s.Store.Vouch(ctx, actor, info.Owner, store.LoginLinkMade, info.Name, func(held store.Credentials) error {
+	known, err := db.Get(ctx, db.Client, db.Prefix+adminURLKey)
+	if err != nil {
+		return "", err
+	}
+	version, err := s.accounts.RecordSignIn(ctx, by, ownerID, audit.LoginLinkMade, info.Name, func(held identity.Credentials) error {
 		if !s.isAdmin(held.Owner) {
-			return fmt.Errorf("%w: only an active owner with one of the roles %s can sign in", store.ErrConflict, strings.Join(s.Profile.AdminRoles, ", "))
+			return fmt.Errorf("%w: only an active owner with one of the roles %s can sign in", fault.ErrConflict, strings.Join(s.Profile.AdminRoles, ", "))
 		}
 		return nil
 	})
 	if err != nil {
 		return "", err
 	}
-	secret, err := s.issue(ctx, store.LoginLinkTicket, pass{Workspace: workspace, OwnerID: ownerID, Stamp: stamp}, LinkLife)
-	return strings.TrimSuffix(baseURL, "/") + LinkPath + secret, err
+	secret, err := s.issue(ctx, KindLoginLink, pass{Workspace: by.Workspace, OwnerID: ownerID, SessionVersion: version}, LinkLife)
+	return strings.TrimSuffix(cmp.Or(baseURL, known, "http://"+DefaultAdminAddr), "/") + LinkPath + secret, err
 }
 
 // ByLink uses up a login link, and returns the secret of a new session or ErrBadLink.
 func (s *Service) ByLink(ctx context.Context, linkSecret string, client netip.Addr) (secret string, err error) {
-	stored, err := s.Store.TakeTicket(ctx, store.LoginLinkTicket, linkSecret)
+	stored, err := s.Expiring.Take(ctx, KindLoginLink, linkSecret)
 	if err != nil {
 		return "", err
 	}
 	p, held, err := s.readPass(ctx, stored, LinkLife)
 	if err == nil {
-		secret, err = s.start(ctx, held.Owner, client, "by login link", pass{ByLink: true}, s.stillStamped(p.Stamp))
+		secret, err = s.start(ctx, held.Owner, client, "by login link", pass{ByLink: true}, s.stillCurrent(p.SessionVersion))
 	}
 	if errors.Is(err, ErrNoSession) {
 		return "", ErrBadLink
@@ -104,20 +136,20 @@ func (s *Service) ByLink(ctx context.Context, linkSecret string, client netip.Ad
 }
 
 // start audits a sign-in and issues p, which says only by which way it came.
-func (s *Service) start(ctx context.Context, owner access.Owner, client netip.Addr, how string, p pass, allow func(store.Credentials) error) (string, error) {
-	stamp, err := s.Store.Vouch(ctx, actorOf(owner, client), owner, store.OwnerSignedIn, owner.Name+"; "+how, allow)
+func (s *Service) start(ctx context.Context, owner access.Owner, client netip.Addr, how string, p pass, allow func(identity.Credentials) error) (string, error) {
+	version, err := s.accounts.RecordSignIn(ctx, callerOf(owner, client), owner.ID, audit.OwnerSignedIn, owner.Name+"; "+how, allow)
 	if err != nil {
 		return "", err
 	}
-	p.Workspace, p.OwnerID, p.Stamp = owner.Workspace, owner.ID, stamp
-	return s.issue(ctx, store.SessionTicket, p, IdleLife)
+	p.Workspace, p.OwnerID, p.SessionVersion = owner.Workspace, owner.ID, version
+	return s.issue(ctx, KindSession, p, IdleLife)
 }
 
 // checkPassword returns the admin among ids whose password it is.
-func (s *Service) checkPassword(ctx context.Context, workspace, email, password string, client netip.Addr, ids []string) (match store.Credentials, err error) {
-	var candidates []store.Credentials
+func (s *Service) checkPassword(ctx context.Context, workspace, email, password string, client netip.Addr, ids []string) (match identity.Credentials, err error) {
+	var candidates []identity.Credentials
 	for _, id := range ids {
-		held, err := s.Store.Credentials(ctx, workspace, id)
+		held, err := s.accounts.Credentials(ctx, workspace, id)
 		if err != nil {
 			return match, err
 		}
@@ -126,7 +158,7 @@ func (s *Service) checkPassword(ctx context.Context, workspace, email, password 
 		}
 	}
 	if candidates == nil {
-		candidates = []store.Credentials{{}} // an unknown address takes as long
+		candidates = []identity.Credentials{{}} // an unknown address takes as long
 	}
 	err = s.guess(ctx, allowances(workspace, email, client), func() error {
 		for _, match = range candidates {
@@ -141,6 +173,6 @@ func (s *Service) checkPassword(ctx context.Context, workspace, email, password 
 
 func (s *Service) isAdmin(o access.Owner) bool { return o.Active && s.Profile.IsAdminRole(o.Role) }
 
-func actorOf(o access.Owner, client netip.Addr) store.Actor {
-	return store.Actor{Name: "owner:" + o.ID + " " + o.Email, Address: client.String()}
+func callerOf(o access.Owner, client netip.Addr) caller.Caller {
+	return caller.Caller{Kind: caller.Session, Workspace: o.Workspace, Role: o.Role, Name: "owner:" + o.ID + " " + o.Email, Address: client.String()}
 }

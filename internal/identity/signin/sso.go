@@ -14,8 +14,8 @@ import (
 	"golang.org/x/oauth2"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
-	"gatepost/internal/store"
 )
 
 // CallbackPath is where the provider sends the browser back to.
@@ -39,9 +39,9 @@ func (s *Service) OffersSSO(workspace string) bool {
 	return s.Provider != nil && slices.Contains(s.Provider.cfg.Workspaces, workspace)
 }
 
-// BeginSSO returns an attempt for the browser to keep, and the provider's page
+// BeginSSO returns a flow for the browser to keep, and the provider's page
 // to send it to.
-func (s *Service) BeginSSO(ctx context.Context, workspace, next string) (Attempt, string, error) {
+func (s *Service) BeginSSO(ctx context.Context, workspace, next string) (Flow, string, error) {
 	if !s.OffersSSO(workspace) {
 		return "", "", ErrNoProvider
 	}
@@ -49,33 +49,33 @@ func (s *Service) BeginSSO(ctx context.Context, workspace, next string) (Attempt
 	if err != nil {
 		return "", "", err
 	}
-	a := newAttempt(workspace, next, time.Now())
+	a := newFlow(workspace, next, time.Now())
 	return a, e.oauth.AuthCodeURL(a.state(), oidc.Nonce(a.nonce()), oauth2.S256ChallengeOption(a.verifier())), nil
 }
 
 // BySSO takes the query that the provider sent the browser back with, and
-// returns the secret of a new session. An attempt yields at most one.
-func (s *Service) BySSO(ctx context.Context, attempt Attempt, answer url.Values, client netip.Addr) (string, error) {
+// returns the secret of a new session. A flow yields at most one.
+func (s *Service) BySSO(ctx context.Context, flow Flow, answer url.Values, client netip.Addr) (string, error) {
 	switch {
-	case !attempt.awaits(answer.Get("state")):
+	case !flow.awaits(answer.Get("state")):
 		return "", ErrBadState
-	case !s.OffersSSO(attempt.Workspace()):
+	case !s.OffersSSO(flow.Workspace()):
 		return "", ErrNoProvider
 	case answer.Has("error") || answer.Get("code") == "":
 		return "", fmt.Errorf("%w: %s", ErrDenied, field.Quote(answer.Get("error")))
 	}
-	email, err := s.Provider.verifiedEmail(ctx, answer.Get("code"), attempt)
+	email, err := s.Provider.verifiedEmail(ctx, answer.Get("code"), flow)
 	if err != nil {
 		return "", err
 	}
-	if err := s.spend(ctx, attempt); err != nil {
+	if err := s.spend(ctx, flow); err != nil {
 		return "", err
 	}
-	owner, err := s.onlyOwnerOf(ctx, attempt.Workspace(), email)
+	owner, err := s.onlyOwnerOf(ctx, flow.Workspace(), email)
 	if err != nil {
 		return "", err
 	}
-	return s.start(ctx, owner, client, "by single sign-on", pass{BySSO: true}, func(now store.Credentials) error {
+	return s.start(ctx, owner, client, "by single sign-on", pass{BySSO: true}, func(now identity.Credentials) error {
 		if !s.isAdmin(now.Owner) || !sameEmail(now.Owner.Email, email) {
 			return fmt.Errorf("%w: %s", ErrNotAdmin, field.Quote(email))
 		}
@@ -83,8 +83,8 @@ func (s *Service) BySSO(ctx context.Context, attempt Attempt, answer url.Values,
 	})
 }
 
-func (s *Service) spend(ctx context.Context, attempt Attempt) error {
-	first, err := s.Store.PutTicket(ctx, store.SSOTicket, string(attempt), "spent", AttemptLife+2*clockMargin)
+func (s *Service) spend(ctx context.Context, flow Flow) error {
+	first, err := s.Expiring.Put(ctx, KindSSO, string(flow), "spent", FlowLife+2*clockMargin)
 	if err == nil && !first {
 		return ErrBadState
 	}
@@ -94,13 +94,13 @@ func (s *Service) spend(ctx context.Context, attempt Attempt) error {
 // onlyOwnerOf returns the one active owner with an address. Inactive ones do not
 // count, so that somebody who is hired again under a new id can sign in.
 func (s *Service) onlyOwnerOf(ctx context.Context, workspace, email string) (access.Owner, error) {
-	ids, err := s.Store.OwnersByEmail(ctx, workspace, email)
+	ids, err := s.accounts.OwnersByEmail(ctx, workspace, email)
 	if err != nil {
 		return access.Owner{}, err
 	}
 	var active []access.Owner
 	for _, id := range ids {
-		held, err := s.Store.Credentials(ctx, workspace, id)
+		held, err := s.accounts.Credentials(ctx, workspace, id)
 		if err != nil {
 			return access.Owner{}, err
 		}
@@ -109,7 +109,7 @@ func (s *Service) onlyOwnerOf(ctx context.Context, workspace, email string) (acc
 		}
 	}
 	switch {
-	case len(active) > 1 || len(ids) == store.MaxOwnersByEmail:
+	case len(active) > 1 || len(ids) == identity.MaxOwnersByEmail:
 		return access.Owner{}, fmt.Errorf("%w: %s", ErrAmbiguousEmail, field.Quote(email))
 	case len(active) == 0:
 		return access.Owner{}, fmt.Errorf("%w: %s", ErrNotAdmin, field.Quote(email))

@@ -20,12 +20,12 @@ func TestIssuerNeedsHTTPSExceptOnLoopback(t *testing.T) {
 }
 
 func TestAttemptExpiresAndCannotBeAltered(t *testing.T) {
-	fresh, old := newAttempt("acme", "", time.Now()), newAttempt("acme", "", time.Now().Add(-AttemptLife))
-	altered := Attempt(strings.Replace(string(fresh), "workspace=acme", "workspace=other", 1))
+	fresh, old := newFlow("acme", "", time.Now()), newFlow("acme", "", time.Now().Add(-FlowLife))
+	altered := Flow(strings.Replace(string(fresh), "workspace=acme", "workspace=other", 1))
 	if !fresh.awaits(fresh.state()) {
-		t.Error("a fresh attempt was refused")
+		t.Error("a fresh flow was refused")
 	}
-	if old.awaits(old.state()) || altered.awaits(fresh.state()) || Attempt("").awaits(Attempt("").state()) {
-		t.Error("an old, altered or missing attempt was accepted")
+	if old.awaits(old.state()) || altered.awaits(fresh.state()) || Flow("").awaits(Flow("").state()) {
+		t.Error("an old, altered or missing flow was accepted")
 	}
 }

@@ -6,8 +6,6 @@ import (
 	"net/netip"
 	"strings"
 	"time"
-
-	"gatepost/internal/store"
 )
 
 // ThrottleWindow is the time over which wrong passwords are counted.
@@ -36,7 +34,7 @@ func allowances(workspace, email string, client netip.Addr) []allowance {
 // that parallel ones cannot slip through, and refunded if it was right.
 func (s *Service) guess(ctx context.Context, allowed []allowance, try func() error) error {
 	for _, a := range allowed {
-		n, err := s.Store.CountOnTicket(ctx, store.GuessTicket, a.name, 1, ThrottleWindow)
+		n, err := s.Expiring.Count(ctx, KindGuess, a.name, 1, ThrottleWindow)
 		if err != nil {
 			return err
 		}
@@ -48,7 +46,7 @@ func (s *Service) guess(ctx context.Context, allowed []allowance, try func() err
 		return err
 	}
 	for _, a := range allowed {
-		if _, err := s.Store.CountOnTicket(ctx, store.GuessTicket, a.name, -1, ThrottleWindow); err != nil {
+		if _, err := s.Expiring.Count(ctx, KindGuess, a.name, -1, ThrottleWindow); err != nil {
 			return err
 		}
 	}

@@ -5,6 +5,13 @@ import (
 	"time"
 )
 
+// The prefixes of ids.
+const (
+	DeliveryIDPrefix = "dlv_"
+	// TestIDPrefix marks a delivery that an admin's test made.
+	TestIDPrefix = DeliveryIDPrefix + "test_"
+)
+
 // Delivery is one event on its way to one subscription.
 type Delivery struct {
 	// ID stays the same however often the delivery is sent.

@@ -1,5 +1,5 @@
-// Package message holds the rules for events, subscriptions, the envelope and
-// its signature. It does no I/O.
+// Package message holds the rules for events, and for the envelope, headers and
+// signatures of a delivery. It does no I/O.
 package message
 
 import (

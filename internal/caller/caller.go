@@ -1,0 +1,79 @@
+// Package caller says who is asking for an operation, and what they may do. Every
+// method of a service takes a Caller and checks it with May.
+package caller
+
+import (
+	"fmt"
+	"slices"
+
+	"gatepost/internal/base/fault"
+	"gatepost/internal/base/field"
+	"gatepost/internal/profile"
+)
+
+// Kind is the way in which a caller came. The zero Kind may do nothing.
+type Kind int
+
+// The kinds of caller.
+const (
+	// Operator has the password of Redis, as the command line does, and may do anything.
+	Operator Kind = iota + 1
+	// Session is an owner who is signed in to the admin pages.
+	Session
+	// Token is a client of the admin API.
+	Token
+	// Relay acts on events and on failed deliveries.
+	Relay
+)
+
+// Caller is who asks, in which workspace, and from where.
+type Caller struct {
+	Kind      Kind
+	Workspace string
+	// Name and Address go into the audit log, as in "owner:87 token:tok_…".
+	Name, Address string
+	// Role is that of the owner behind a Session or a Token.
+	Role string
+	// Abilities are those of a Token.
+	Abilities []string
+}
+
+// Right is something that not every caller may do.
+type Right struct {
+	// Ability is what a Token needs. Without one, no Session or Token has the right.
+	Ability string
+	// AnyRole gives the right to a Token whose owner is no admin.
+	AnyRole bool
+	// relay gives the right to a Relay.
+	relay bool
+}
+
+// The rights. Whoever can mint a token can give it anything, so ManageTokens takes "*".
+var (
+	ManageTokens  = Right{Ability: profile.Everything}
+	ReadOwners    = Right{Ability: "users:read"}
+	WriteOwners   = Right{Ability: "users:write"}
+	ReadAudit     = Right{Ability: "audit:read"}
+	ReadWebhooks  = Right{Ability: "webhooks:read"}
+	WriteWebhooks = Right{Ability: "webhooks:write"}
+	Publish       = Right{Ability: "events:write", AnyRole: true}
+	// Automate covers what a relay changes by itself: leavers and failing subscriptions.
+	Automate = Right{relay: true}
+	// Operate covers imports, login links, backups and the secret key.
+	Operate = Right{}
+)
+
+// May returns nil if the caller has the right under the app's profile, and otherwise
+// an error that wraps fault.ErrForbidden. It also checks the workspace's name.
+func (c Caller) May(app *profile.Profile, right Right) error {
+	switch owned := c.Kind == Session || c.Kind == Token; {
+	case c.Kind == Operator, c.Kind == Relay && right.relay:
+	case !owned || right.Ability == "":
+		return fmt.Errorf("%w: this takes the command line", fault.ErrForbidden)
+	case !app.IsAdminRole(c.Role) && (c.Kind == Session || !right.AnyRole):
+		return fmt.Errorf("%w: this takes an owner with an admin role", fault.ErrForbidden)
+	case c.Kind == Token && !slices.Contains(c.Abilities, right.Ability) && !slices.Contains(c.Abilities, profile.Everything):
+		return fmt.Errorf("%w: this takes a token with the ability %s", fault.ErrForbidden, right.Ability)
+	}
+	return field.CheckWorkspace(c.Workspace)
+}

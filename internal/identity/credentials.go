@@ -1,0 +1,122 @@
+package identity
+
+import (
+	"context"
+	"crypto/rand"
+	"strings"
+
+	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/audit"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/redisdb"
+)
+
+// Accounts is what signing in reads and writes. Nobody is signed in yet, so its
+// changes take a function that objects to the credentials in place of a check of rights.
+type Accounts struct{ store }
+
+// NewAccounts returns the sign-in's view of db.
+func NewAccounts(db *redisdb.DB) *Accounts { return &Accounts{newStore(db)} }
+
+// Credentials is an owner with what signing in needs. They are kept apart from
+// the owner's record, which gateways can read.
+type Credentials struct {
+	// Owner is the zero Owner if there is none with that id.
+	Owner access.Owner
+	// PasswordHash is empty until a password is set.
+	PasswordHash string
+	// SessionVersion is copied into sessions and login links, which hold only while it
+	// stays the same. A new password, role or state of activity ends it.
+	SessionVersion string
+}
+
+// Credentials reads an owner's credentials.
+func (s *Accounts) Credentials(ctx context.Context, workspace, id string) (Credentials, error) {
+	return s.readCredentials(ctx, s.db.Client, workspace, id)
+}
+
+func (s *store) readCredentials(ctx context.Context, c redis.Cmdable, workspace, id string) (Credentials, error) {
+	pipe := c.Pipeline()
+	read := s.queueCredentials(ctx, pipe, workspace, id)
+	if _, err := pipe.Exec(ctx); err != nil {
+		return Credentials{}, s.db.Err(err)
+	}
+	return read()
+}
+
+// queueCredentials returns a function to call once the pipeline has run.
+func (s *store) queueCredentials(ctx context.Context, pipe redis.Pipeliner, workspace, id string) func() (Credentials, error) {
+	record := pipe.MGet(ctx, s.key.owner(workspace, id))
+	fields := pipe.HMGet(ctx, s.key.credentials(workspace, id), "password", "stamp")
+	return func() (Credentials, error) {
+		owner, err := decodeOwner(workspace, id, redisdb.Texts(record.Val())[0])
+		values := redisdb.Texts(fields.Val())
+		return Credentials{Owner: owner, PasswordHash: values[0], SessionVersion: values[1]}, err
+	}
+}
+
+// MaxOwnersByEmail is the most ids that OwnersByEmail returns.
+const MaxOwnersByEmail = 10
+
+// OwnersByEmail returns the ids of the owners with an address, in any case.
+func (s *Accounts) OwnersByEmail(ctx context.Context, workspace, email string) ([]string, error) {
+	by := memberRange(strings.ToLower(email))
+	by.Count = MaxOwnersByEmail
+	members, err := s.db.Client.ZRangeByLex(ctx, s.key.emails(workspace), by).Result()
+	for i, member := range members {
+		_, members[i] = splitOwnerMember(member)
+	}
+	return members, s.db.Err(err)
+}
+
+// RecordSignIn audits a sign-in or a login link for an owner, if allow has no objection to their
+// credentials, and returns the session version that it holds under.
+func (s *Accounts) RecordSignIn(ctx context.Context, by caller.Caller, id string, action audit.Action, detail string, allow func(Credentials) error) (version string, err error) {
+	err = s.withCredentials(ctx, by, id, allow, func(c *change, held Credentials) {
+		if version = held.SessionVersion; version == "" {
+			version = rand.Text()
+			c.Write.HSet(ctx, c.key.credentials(by.Workspace, id), "stamp", version)
+		}
+		c.Record(ctx, action, id, detail)
+	})
+	return version, err
+}
+
+// SetPassword stores a password's hash, if allow has no objection, and returns
+// the new session version.
+func (s *Accounts) SetPassword(ctx context.Context, by caller.Caller, id string, hash string, allow func(Credentials) error) (string, error) {
+	version := rand.Text()
+	return version, s.withCredentials(ctx, by, id, allow, func(c *change, held Credentials) {
+		c.Write.HSet(ctx, c.key.credentials(by.Workspace, id), "password", hash, "stamp", version)
+		c.Record(ctx, audit.PasswordSet, id, held.Owner.Name)
+	})
+}
+
+func (s *store) withCredentials(ctx context.Context, by caller.Caller, id string, allow func(Credentials) error, write func(*change, Credentials)) error {
+	watch := []string{s.key.owner(by.Workspace, id), s.key.credentials(by.Workspace, id)}
+	return s.apply(ctx, by, watch, func(c *change) error {
+		held, err := c.readCredentials(ctx, c.Read, by.Workspace, id)
+		if err == nil {
+			err = allow(held)
+		}
+		if err == nil {
+			write(c, held)
+		}
+		return err
+	})
+}
+
+// endSessions makes sure that giving a role or an account back brings no
+// session back with it. A deactivated owner loses the password too.
+func (c *change) endSessions(ctx context.Context, old, updated access.Owner) {
+	switch key := c.key.credentials(old.Workspace, old.ID); {
+	case old.Active != updated.Active:
+		c.Write.Del(ctx, key)
+	case old.Role != updated.Role:
+		c.Write.HDel(ctx, key, "stamp")
+	}
+}
+
+func emailMember(o *access.Owner) string { return strings.ToLower(o.Email) + "\t" + o.ID }

@@ -1,0 +1,47 @@
+package explain
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
+	"gatepost/internal/identity/access"
+)
+
+// readOnlyStore is a guard's store that writes nothing and remembers what was read.
+type readOnlyStore struct {
+	store *identity.GatewayStore
+	// instead, if set, is looked up in place of whatever the guard asks for.
+	instead *access.Hash
+	grants  sync.Map // of *access.Grant, by token id
+}
+
+func (w *readOnlyStore) Lookup(ctx context.Context, hashes []access.Hash) (identity.Lookup, error) {
+	if w.instead != nil {
+		hashes = slices.Repeat([]access.Hash{*w.instead}, len(hashes))
+	}
+	found, err := w.store.Lookup(ctx, hashes)
+	for _, grant := range found.Grants {
+		if grant != nil {
+			w.grants.Store(grant.Token.ID, grant)
+		}
+	}
+	return found, err
+}
+
+// grant returns the record that a decision was made on, or a blank one.
+func (w *readOnlyStore) grant(tokenID string) *access.Grant {
+	if grant, ok := w.grants.Load(tokenID); ok {
+		return grant.(*access.Grant)
+	}
+	return new(access.Grant)
+}
+
+func (*readOnlyStore) RecordUses(context.Context, []identity.Use) error         { return nil }
+func (*readOnlyStore) RecordRefusals(context.Context, []identity.Refusal) error { return nil }
+
+func (*readOnlyStore) Spend(context.Context, string, field.Rate) (access.Quota, error) {
+	return access.Quota{}, nil
+}

@@ -1,0 +1,97 @@
+package identity
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"gatepost/internal/audit"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/profile"
+)
+
+// NewToken describes a token to mint.
+type NewToken struct {
+	// TokenPatch must have a Name.
+	TokenPatch
+	OwnerID   string
+	Abilities []string
+	// ExpiresAt comes from ParseExpiry. Left out, it is six months ahead.
+	ExpiresAt field.Input[time.Time]
+	// Allowlist is empty or left out to allow any address.
+	Allowlist field.Input[access.Allowlist]
+}
+
+// TokenPatch has the settings that can be changed after minting. A field that is left
+// out keeps its value. For another owner, abilities or allowlist, mint another token.
+type TokenPatch struct {
+	Name      *string
+	RateLimit field.Input[field.Rate]
+	// LapseAfter is a number of unused days, counted from now. Zero means never.
+	LapseAfter field.Input[int]
+}
+
+// ParseTokenPatch reads the fields of a form, or the flags of a command.
+func ParseTokenPatch(text field.Texts) TokenPatch {
+	return TokenPatch{
+		Name:       text("name"),
+		RateLimit:  field.Parsed(text("rate_limit"), field.ParseRate),
+		LapseAfter: field.Parsed(text("lapse_after"), access.ParseIdleDays),
+	}
+}
+
+// ParseExpiry reads a token's last day, or field.Never. Nil or empty text is left out.
+func ParseExpiry(text *string) field.Input[time.Time] {
+	if text == nil || *text == "" {
+		return field.Input[time.Time]{}
+	}
+	return field.Parsed(text, func(day string) (time.Time, error) { return access.ParseExpiry(day, time.Now()) })
+}
+
+func (in NewToken) applyTo(t *access.Token, app *profile.Profile) (abilitiesErr error) {
+	in.Name = cmp.Or(in.Name, new(""))
+	t.OwnerID, t.ExpiresAt = strings.TrimSpace(in.OwnerID), access.EndOfDay(access.ExpiryDatesAt(t.CreatedAt).Default)
+	t.Abilities, abilitiesErr = access.ParseAbilities(app, in.Abilities)
+	return errors.Join(in.TokenPatch.applyTo(t), access.CheckOwnerID("owner_id", t.OwnerID), abilitiesErr, in.ExpiresAt.Set(&t.ExpiresAt), in.Allowlist.Set(&t.Allowlist))
+}
+
+func (p TokenPatch) applyTo(t *access.Token) error {
+	idleDays := t.IdleDays
+	err := errors.Join(
+		field.Parsed(p.Name, field.ParseName).Set(&t.Name), p.RateLimit.Set(&t.RateLimit), p.LapseAfter.Set(&t.IdleDays), access.CheckIdleDays(t.IdleDays),
+	)
+	if t.IdleDays != idleDays {
+		t.RestartIdleClock(thisSecond())
+	}
+	return err
+}
+
+func describeToken(t *access.Token) string {
+	detail := fmt.Sprintf("%s; owner %s; %s; expires %s", t.Name, t.OwnerID, strings.Join(t.Abilities, ", "), expiryDay(t))
+	if !t.RateLimit.IsZero() {
+		detail += "; at most " + t.RateLimit.String()
+	}
+	if t.IdleDays > 0 {
+		detail += "; lapses after " + strconv.Itoa(t.IdleDays) + " unused days"
+	}
+	const spelledOut = 20
+	switch n := len(t.Allowlist); {
+	case n > spelledOut:
+		detail += "; from " + strconv.Itoa(n) + " ranges"
+	case n > 0:
+		detail += "; from " + strings.Join(t.Allowlist.Strings(), ", ")
+	}
+	return detail
+}
+
+func describeTokenEdit(old, t *access.Token) string {
+	return audit.Differences(t.Name,
+		[3]string{"name", old.Name, t.Name},
+		[3]string{"rate limit", cmp.Or(old.RateLimit.String(), "none"), cmp.Or(t.RateLimit.String(), "none")},
+		[3]string{"unused days until it lapses", strconv.Itoa(old.IdleDays), strconv.Itoa(t.IdleDays)},
+	)
+}

@@ -1,0 +1,109 @@
+package identity
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"gatepost/internal/caller"
+	"gatepost/internal/identity/access"
+	"gatepost/internal/redisdb"
+)
+
+const (
+	// UsageDays is how many days of a token's use and refusals are kept.
+	UsageDays = 30
+	// MaxRefusals is how many refusals are kept for each token.
+	MaxRefusals = 20
+	day         = 24 * time.Hour
+)
+
+// Refusal is a request that a known token was refused.
+type Refusal struct {
+	TokenID string    `json:"-"`
+	At      time.Time `json:"at"`
+	// Cause is the name of an access.Outcome.
+	Cause  string     `json:"cause"`
+	Method string     `json:"method"`
+	Path   string     `json:"path"`
+	Addr   netip.Addr `json:"address"`
+	// Ability is what the request needed.
+	Ability string `json:"ability"`
+}
+
+// DayCount is how many requests a token was admitted on one day, in UTC.
+type DayCount struct {
+	Day      time.Time
+	Requests int64
+}
+
+// Usage is what a token did in the last UsageDays days.
+type Usage struct {
+	Token TokenInfo
+	// Days has every day, oldest first.
+	Days     []DayCount
+	Requests int64
+	// Used are the abilities that its requests needed, and Unused those that it
+	// holds and none needed. Both are sorted.
+	Used, Unused []string
+	// Refusals are the latest, newest first.
+	Refusals []Refusal
+}
+
+// RecordRefusals adds refusals, given oldest first, to their tokens' lists.
+func (s *GatewayStore) RecordRefusals(ctx context.Context, refusals []Refusal) error {
+	byToken := map[string]redisdb.Args{}
+	for i := range refusals {
+		byToken[refusals[i].TokenID] = append(byToken[refusals[i].TokenID], redisdb.Encode(&refusals[i]))
+	}
+	pipe := s.db.Client.Pipeline()
+	for id, records := range byToken {
+		pipe.LPush(ctx, s.key.refusals(id), records...)
+		pipe.LTrim(ctx, s.key.refusals(id), 0, MaxRefusals-1)
+		pipe.Expire(ctx, s.key.refusals(id), UsageDays*day)
+	}
+	_, err := pipe.Exec(ctx)
+	return s.db.Err(err)
+}
+
+// TokenUsage returns a token with its use and its refusals of the last UsageDays days.
+func (s *Service) TokenUsage(ctx context.Context, by caller.Caller, id string) (Usage, error) {
+	t, err := s.Token(ctx, by, id)
+	if err != nil {
+		return Usage{}, err
+	}
+	pipe := s.db.Client.Pipeline()
+	use, refusals := pipe.HGetAll(ctx, s.key.use(t.ID)), pipe.LRange(ctx, s.key.refusals(t.ID), 0, -1)
+	if _, err := pipe.Exec(ctx); err != nil {
+		return Usage{}, s.db.Err(err)
+	}
+	start := time.Now().UTC().Truncate(day).Add(-(UsageDays - 1) * day)
+	usage := decodeUsage(use.Val(), t.Abilities, start)
+	usage.Token = t
+	for _, stored := range refusals.Val() {
+		if r, err := redisdb.Decode[Refusal]("refusal", stored); err == nil && !r.At.Before(start) {
+			usage.Refusals = append(usage.Refusals, r)
+		}
+	}
+	return usage, nil
+}
+
+func decodeUsage(fields map[string]string, held access.Abilities, start time.Time) (usage Usage) {
+	firstDay := start.Unix() / int64(day.Seconds())
+	for i := range int64(UsageDays) {
+		n := redisdb.Number(fields[strconv.FormatInt(firstDay+i, 10)])
+		usage.Days = append(usage.Days, DayCount{start.Add(time.Duration(i) * day), n})
+		usage.Requests += n
+	}
+	for name, lastDay := range fields {
+		if ability, ok := strings.CutPrefix(name, "+"); ok && redisdb.Number(lastDay) >= firstDay {
+			usage.Used = append(usage.Used, ability)
+		}
+	}
+	slices.Sort(usage.Used)
+	usage.Unused = slices.DeleteFunc(slices.Sorted(slices.Values(held)), func(a string) bool { return slices.Contains(usage.Used, a) })
+	return usage
+}

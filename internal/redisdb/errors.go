@@ -1,0 +1,45 @@
+package redisdb
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/redis/go-redis/v9"
+)
+
+var (
+	// ErrUnavailable means that Redis could not be reached, or refused a command.
+	ErrUnavailable = errors.New("cannot use Redis")
+	// ErrFull comes with ErrUnavailable when Redis has reached maxmemory.
+	ErrFull = errors.New("it is full")
+	// ErrFormat means that a later release wrote the data.
+	ErrFormat = errors.New("unknown store format")
+)
+
+// Err turns the client's error into ErrUnavailable. A missing key is none.
+func (db *DB) Err(err error) error {
+	if err == nil || errors.Is(err, redis.Nil) {
+		return nil
+	}
+	if errors.Is(err, ErrUnavailable) {
+		return err
+	}
+	if redis.HasErrorPrefix(err, "MOVED") {
+		err = fmt.Errorf("it is a node of a Cluster, so the URL must start with redis+cluster: %w", err)
+	}
+	if redis.IsOOMError(err) {
+		return fmt.Errorf("%w at %s: %w: %w", ErrUnavailable, db.addr, ErrFull, err)
+	}
+	return fmt.Errorf("%w at %s: %w", ErrUnavailable, db.addr, err)
+}
+
+// Refused reports whether err is Redis's answer rather than an outage. A server
+// that is loading its data or waiting for a failover answers, but only to say
+// that it is not there.
+func Refused(err error) bool {
+	if errors.Is(err, ErrFormat) {
+		return true
+	}
+	reply, answered := errors.AsType[redis.Error](err)
+	return answered && !redis.IsLoadingError(reply) && !redis.IsMasterDownError(reply) && !redis.IsClusterDownError(reply)
+}

@@ -1,0 +1,48 @@
+package redisdb
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+)
+
+const replicaWait = 2 * time.Second
+
+// ErrUnreplicated comes with ErrUnavailable when the primary has a change but
+// too few replicas do. The change is in force, and a failover could undo it.
+var ErrUnreplicated = errors.New("the primary has the change, but a failover could lose it")
+
+// awaitReplicas waits for the writes that were made on the given connection.
+func (db *DB) awaitReplicas(ctx context.Context, conn *redis.Tx) error {
+	if db.minReplicas == 0 {
+		return nil
+	}
+	n, err := conn.Wait(ctx, db.minReplicas, replicaWait).Result()
+	if err == nil && int(n) < db.minReplicas {
+		err = fmt.Errorf("%w: %d of the %d replicas that --min-replicas asks for confirmed it within %v", ErrUnreplicated, n, db.minReplicas, replicaWait)
+	}
+	return db.Err(err)
+}
+
+// WriteReplicated makes writes that need no plan, and waits for the replicas.
+func (db *DB) WriteReplicated(ctx context.Context, write func(redis.Pipeliner)) error {
+	send := func(c redis.Cmdable) error {
+		pipe := c.Pipeline()
+		write(pipe)
+		_, err := pipe.Exec(ctx)
+		return db.Err(err)
+	}
+	if db.minReplicas == 0 {
+		return send(db.Client)
+	}
+	// Watching a key is how one connection of any kind of client is held.
+	return db.Err(db.Client.Watch(ctx, func(conn *redis.Tx) error {
+		if err := send(conn); err != nil {
+			return err
+		}
+		return db.awaitReplicas(ctx, conn)
+	}, db.FormatKey()))
+}

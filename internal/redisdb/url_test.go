@@ -1,0 +1,32 @@
+package redisdb
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
+
+func TestParseURL(t *testing.T) {
+	for raw, want := range map[string]string{
+		"redis://u:p%2Fw@localhost/2":                        "[localhost:6379] p/w db=2",
+		"unix:///run/redis.sock":                             "[/run/redis.sock]",
+		"redis+cluster://:pw@a,[::1]:7000,[::2]":             "cluster [a:6379 [::1]:7000 [::2]:6379] pw",
+		"rediss+sentinel://a,b:1/main/3?sentinel_password=s": "sentinel [a:26379 b:1]  db=3 main s tls=true",
+		"redis://a,b":                    "several hosts",
+		"redis+sentinel://a":             "must end in the name",
+		"redis+cluster://a/1":            "only database 0",
+		"redis+other://a":                "must look like",
+		"localhost:6379":                 "must look like",
+		"redis://a?ca_file=ca.pem":       "must start with rediss",
+		"rediss://a?ca_file=url_test.go": "holds no PEM certificate",
+	} {
+		e, err := parseURL(raw)
+		got := fmt.Sprint(err)
+		if err == nil {
+			got = fmt.Sprintf("%s %v %s db=%d %s %s tls=%v", e.topology, e.addrs, e.options.Password, e.options.DB, e.primaryName, e.sentinelPassword, e.options.TLSConfig != nil)
+		}
+		if !strings.Contains(got, want) {
+			t.Errorf("%s: got %q, want %q", raw, got, want)
+		}
+	}
+}

@@ -1,0 +1,100 @@
+package webhooks
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/caller"
+	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
+)
+
+// Why a delivery that is queued has no result.
+var (
+	ErrNoRelay  = errors.New("no relay is running; the delivery stays queued until `gatepost relay` is started")
+	ErrNoResult = errors.New("no attempt has finished yet; look for delivery_id among the deliveries")
+)
+
+// Attempts lists a subscription's delivery log, newest first.
+func (s *Service) Attempts(ctx context.Context, by caller.Caller, id string, q queue.AttemptQuery) (page listing.Page[queue.LoggedAttempt], err error) {
+	if _, err := s.Subscription(ctx, by, id); err != nil {
+		return page, err
+	}
+	if known := append(message.Outcomes(), queue.AnyFailure); q.Outcome != "" && !slices.Contains(known, q.Outcome) {
+		return page, field.Errorf("outcome", "%s is not one of %v", field.Quote(string(q.Outcome)), known)
+	}
+	return s.queues.Attempts(ctx, id, q)
+}
+
+// awaitAttempt waits for the first attempt at a delivery that is logged from the given
+// time on, by Redis's clock. It fails with ErrNoRelay or ErrNoResult.
+func (s *Service) awaitAttempt(ctx context.Context, d *message.Delivery, since time.Time, wait time.Duration) (*queue.LoggedAttempt, error) {
+	ctx, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	var page listing.Page[queue.LoggedAttempt]
+	q := queue.AttemptQuery{DeliveryID: d.ID, Paging: listing.Paging{Limit: 1}, Period: listing.Period{Since: since}}
+	err := s.awaitRelays(ctx, func() (bool, error) {
+		now, err := s.DB.Now(ctx)
+		if err == nil {
+			page, err = s.queues.Attempts(ctx, d.SubscriptionID, q)
+		}
+		q.Since = now // so that a busy log is read only once
+		return len(page.Items) > 0, err
+	})
+	switch {
+	case err == nil:
+		return &page.Items[0], nil
+	case errors.Is(err, ErrNoRelay):
+		return nil, ErrNoRelay
+	}
+	return nil, ErrNoResult
+}
+
+// AwaitRecovery tells progress how many of the deliveries have been sent, until
+// all have or ctx ends. It gives up with ErrNoRelay, or if the subscription is paused.
+func (s *Service) AwaitRecovery(ctx context.Context, by caller.Caller, id string, r queue.Recovery, progress func(sent int64)) error {
+	return s.awaitRelays(ctx, func() (bool, error) {
+		sub, err := s.Subscription(ctx, by, id)
+		if err != nil {
+			return false, err
+		}
+		sent := r.Sent(sub.Status)
+		progress(sent)
+		return sent == r.Queued, mustReceive(&sub.Subscription)
+	})
+}
+
+// awaitRelays polls until the relays have done something.
+func (s *Service) awaitRelays(ctx context.Context, done func() (bool, error)) error {
+	poll := time.NewTicker(100 * time.Millisecond)
+	defer poll.Stop()
+	for {
+		finished, err := done()
+		if finished {
+			return nil
+		}
+		if err == nil {
+			err = s.checkRelay(ctx)
+		}
+		if err != nil && ctx.Err() == nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-poll.C:
+		}
+	}
+}
+
+func (s *Service) checkRelay(ctx context.Context) error {
+	relays, err := s.queues.LiveRelays(ctx)
+	if err == nil && len(relays) == 0 {
+		return ErrNoRelay
+	}
+	return err
+}

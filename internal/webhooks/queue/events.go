@@ -1,0 +1,79 @@
+package queue
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/base/field"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/webhooks/message"
+)
+
+// Entry is one entry of the event stream.
+type Entry struct {
+	ID string
+	// PublishedAt is the time in the id.
+	PublishedAt time.Time
+	Fields      message.Published
+}
+
+// OnceName is the same for an event and its repeats. It is empty without an id.
+func (e *Entry) OnceName() string {
+	if e.Fields.ID == "" {
+		return ""
+	}
+	return cmp.Or(e.Fields.Workspace, field.DefaultWorkspace) + ":" + e.Fields.ID
+}
+
+// IsRepeat reports whether an event with the entry's id has been queued.
+func (q *Queues) IsRepeat(ctx context.Context, e *Entry) (bool, error) {
+	if e.Fields.ID == "" {
+		return false, nil
+	}
+	err := q.db.Client.Get(ctx, q.key.of("once:"+e.OnceName())).Err()
+	return err == nil, q.db.Err(err)
+}
+
+// Publish adds an event to the stream, as an app does, and returns the entry's id.
+func (q *Queues) Publish(ctx context.Context, event message.Published) (string, error) {
+	var values []string
+	for name, value := range event.Fields() {
+		if *value != "" {
+			values = append(values, name, *value)
+		}
+	}
+	var added *redis.StringCmd
+	if err := q.db.WriteReplicated(ctx, func(pipe redis.Pipeliner) {
+		added = pipe.XAdd(ctx, &redis.XAddArgs{Stream: q.key.events(), Values: values})
+	}); err != nil {
+		return "", err
+	}
+	return added.Val(), nil
+}
+
+// ReadEvents returns up to count of the oldest entries and leaves them in the
+// stream. If there is none it waits up to wait for one.
+func (q *Queues) ReadEvents(ctx context.Context, count int, wait time.Duration) ([]Entry, error) {
+	// The client's own allowance for a blocking read is ten seconds more.
+	ctx, cancel := context.WithTimeout(ctx, wait+redisdb.ReadTimeout)
+	defer cancel()
+	streams, err := q.db.Client.XRead(ctx, &redis.XReadArgs{Streams: []string{q.key.events(), "0"}, Count: int64(count), Block: wait}).Result()
+	if err != nil || len(streams) == 0 {
+		return nil, q.db.Err(err)
+	}
+	entries := make([]Entry, len(streams[0].Messages))
+	for i, m := range streams[0].Messages {
+		e := &entries[i]
+		e.ID, e.PublishedAt = m.ID, redisdb.EntryTime(m.ID)
+		for name, value := range e.Fields.Fields() {
+			var present bool
+			if *value, present = m.Values[name].(string); present && *value == "" {
+				e.Fields.Blank = name
+			}
+		}
+	}
+	return entries, nil
+}

@@ -1,0 +1,53 @@
+// Package queue keeps events, each subscription's waiting deliveries and its log in
+// Redis. It knows a subscription only by its id and its Settings.
+package queue
+
+import (
+	"context"
+	"embed"
+
+	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/redisdb"
+)
+
+//go:embed lua
+var luaFiles embed.FS
+
+// Queues is the event stream and every subscription's queue. It checks no rights, and
+// is safe for concurrent use.
+type Queues struct {
+	db  *redisdb.DB
+	key keys
+}
+
+// New returns the queues in db.
+func New(db *redisdb.DB) *Queues { return &Queues{db, keys(db.Prefix)} }
+
+// run runs a script that starts with lua/queues.lua and answers a list. Its one
+// declared key gives it the prefix, and on a Cluster the node.
+func (q *Queues) run(ctx context.Context, script *redis.Script, args redisdb.Args) ([]string, error) {
+	reply, err := script.Run(ctx, q.db.Client, []string{string(q.key)}, args...).Slice()
+	return redisdb.Texts(reply), q.db.Err(err)
+}
+
+// keys is the prefix of every key, such as "{gatepost}:". The scripts in lua/
+// build some of the same names.
+type keys string
+
+func (k keys) of(name string) string { return string(k) + name }
+
+func (k keys) events() string                   { return k.of("events") }
+func (k keys) setAside(workspace string) string { return k.of("set-aside:" + workspace) }
+
+func (k keys) state(subscription string) string  { return k.of("state:" + subscription) }
+func (k keys) queue(subscription string) string  { return k.of("queue:" + subscription) }
+func (k keys) due(subscription string) string    { return k.of("due:" + subscription) }
+func (k keys) failed(subscription string) string { return k.of("failed:" + subscription) }
+func (k keys) log(subscription string) string    { return k.of("log:" + subscription) }
+
+func (k keys) ready() string              { return k.of("ready") }
+func (k keys) busy() string               { return k.of("busy") }
+func (k keys) failing() string            { return k.of("failing") }
+func (k keys) relays() string             { return k.of("relays") }
+func (k keys) flight(relay string) string { return k.of("flight:" + relay) }

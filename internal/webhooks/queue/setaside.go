@@ -1,0 +1,63 @@
+package queue
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/base/field"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/webhooks/message"
+)
+
+const (
+	// MaxSetAside is how many set-aside entries a workspace keeps.
+	MaxSetAside = 1000
+	// SetAsideRetention is how long they are kept after the latest one.
+	SetAsideRetention = 30 * 24 * time.Hour
+	// maxSetAsideData and maxSetAsideField are the bytes kept of each field.
+	maxSetAsideData  = 2 * message.MaxData
+	maxSetAsideField = 1024
+)
+
+// SetAside is a stream entry that broke the rules.
+type SetAside struct {
+	// EntryID is the id that XADD gave the publisher.
+	EntryID string    `json:"entry_id"`
+	At      time.Time `json:"at"`
+	Reason  string    `json:"reason"`
+	message.Published
+	// Unowned marks an entry whose workspace field names no workspace. It is kept
+	// in the default workspace, whose admins must not be shown its data.
+	Unowned bool `json:"unowned,omitempty"`
+}
+
+// SetAside lists a workspace's set-aside entries, newest first.
+func (q *Queues) SetAside(ctx context.Context, workspace string, paging listing.Paging) (listing.Page[SetAside], error) {
+	return redisdb.ScanStream(ctx, q.db, q.key.setAside(workspace), listing.Period{}, paging, func(m redis.XMessage) (SetAside, bool) {
+		aside, err := redisdb.Decode[SetAside]("set-aside entry", redisdb.Text(m, "record"))
+		if err != nil {
+			aside = SetAside{Reason: err.Error(), Unowned: true}
+		}
+		aside.Data = redisdb.Text(m, "data")
+		return aside, true
+	})
+}
+
+// encodeSetAside returns the workspace that keeps the entry, its record, and
+// its data, which stays outside the JSON because it may not be UTF-8.
+func encodeSetAside(entry Entry, reason string) (workspace, record, data string) {
+	aside := SetAside{EntryID: entry.ID, At: time.Now().UTC(), Reason: reason, Published: entry.Fields}
+	data, aside.Data = aside.Data, ""
+	workspace = cmp.Or(aside.Workspace, field.DefaultWorkspace)
+	if field.CheckWorkspace(workspace) != nil || aside.Blank == "workspace" {
+		workspace, aside.Unowned = field.DefaultWorkspace, true
+	}
+	for _, value := range aside.Fields() {
+		*value = (*value)[:min(len(*value), maxSetAsideField)]
+	}
+	return workspace, redisdb.Encode(aside), data[:min(len(data), maxSetAsideData)]
+}

@@ -1,0 +1,124 @@
+package webhooks
+
+import (
+	"context"
+	"strings"
+
+	"github.com/redis/go-redis/v9"
+
+	"gatepost/internal/base/fault"
+	"gatepost/internal/base/listing"
+	"gatepost/internal/caller"
+	"gatepost/internal/redisdb"
+	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
+)
+
+// SubscriptionInfo is a subscription and how its deliveries have gone.
+type SubscriptionInfo struct {
+	Subscription
+	Status queue.Status
+}
+
+// Badge returns the subscription's state at a glance.
+func (i *SubscriptionInfo) Badge() message.Badge {
+	switch {
+	case i.Paused:
+		return message.Badge{Text: "Paused", Tone: message.ToneNeutral}
+	case i.Status.LastAt.IsZero():
+		return message.Badge{Text: "No deliveries", Tone: message.ToneNeutral}
+	}
+	return message.BadgeOf(i.Status.LastOutcome, i.Status.LastStatus)
+}
+
+// Subscription returns one subscription.
+func (s *Service) Subscription(ctx context.Context, by caller.Caller, id string) (SubscriptionInfo, error) {
+	return s.readInfo(ctx, by, caller.ReadWebhooks, id)
+}
+
+func (s *Service) readInfo(ctx context.Context, by caller.Caller, right caller.Right, id string) (SubscriptionInfo, error) {
+	if err := by.May(s.Profile, right); err != nil {
+		return SubscriptionInfo{}, err
+	}
+	sub, err := s.readSubscription(ctx, s.DB.Client, by.Workspace, id)
+	if err != nil {
+		return SubscriptionInfo{}, err
+	}
+	statuses, err := s.queues.Statuses(ctx, s.DB.Client, id)
+	return SubscriptionInfo{sub, statuses[0]}, err
+}
+
+// Subscriptions lists subscriptions, newest first.
+func (s *Service) Subscriptions(ctx context.Context, by caller.Caller, paging listing.Paging) (page listing.Page[SubscriptionInfo], err error) {
+	if err := by.May(s.Profile, caller.ReadWebhooks); err != nil {
+		return page, err
+	}
+	ids, err := s.DB.ScanIndex(ctx, indexKey(s.DB, by.Workspace), true, paging, func(string) bool { return true })
+	if err != nil || len(ids.Items) == 0 {
+		return page, err
+	}
+	records, err := s.DB.Client.HMGet(ctx, recordsKey(s.DB), ids.Items...).Result()
+	if err != nil {
+		return page, s.DB.Err(err)
+	}
+	statuses, err := s.queues.Statuses(ctx, s.DB.Client, ids.Items...)
+	for i, stored := range redisdb.Texts(records) {
+		if stored == "" {
+			continue // deleted just now
+		}
+		sub, err := redisdb.Decode[Subscription]("subscription", stored)
+		if err != nil {
+			return page, err
+		}
+		page.Items = append(page.Items, SubscriptionInfo{sub, statuses[i]})
+	}
+	page.Next = ids.Next
+	return page, err
+}
+
+// AllSubscriptions is every workspace's subscriptions at one instant.
+type AllSubscriptions struct {
+	// Version is replaced by every change to a subscription.
+	Version string
+	List    []Subscription
+	// Damaged holds the ids of records that cannot be read.
+	Damaged []string
+}
+
+// ReadAll reads what a relay and a backup work from.
+func ReadAll(ctx context.Context, db *redisdb.DB) (AllSubscriptions, error) {
+	// The version is read first. If a change comes between the two reads, the
+	// result is out of date from the start and is never acted on.
+	pipe := db.Client.Pipeline()
+	marks := pipe.MGet(ctx, versionKey(db), db.FormatKey())
+	records := pipe.HGetAll(ctx, recordsKey(db))
+	if _, err := pipe.Exec(ctx); err != nil {
+		return AllSubscriptions{}, db.Err(err)
+	}
+	mark := redisdb.Texts(marks.Val())
+	all := AllSubscriptions{Version: mark[0]}
+	for id, stored := range records.Val() {
+		if sub, err := redisdb.Decode[Subscription]("subscription", stored); err == nil {
+			all.List = append(all.List, sub)
+		} else {
+			all.Damaged = append(all.Damaged, id)
+		}
+	}
+	return all, redisdb.CheckFormat(mark[1])
+}
+
+func (s *Service) readSubscription(ctx context.Context, c redis.Cmdable, workspace, id string) (Subscription, error) {
+	stored, err := c.HGet(ctx, recordsKey(s.DB), id).Result()
+	if err := s.DB.Err(err); err != nil {
+		return Subscription{}, err
+	}
+	if stored != "" {
+		if sub, err := redisdb.Decode[Subscription]("subscription", stored); err != nil || sub.Workspace == workspace {
+			return sub, err
+		}
+	}
+	if !strings.HasPrefix(id, SubscriptionIDPrefix) {
+		id = "(hidden: ids start with " + SubscriptionIDPrefix + ")" // it may be a pasted secret
+	}
+	return Subscription{}, fault.NotFound("subscription", id, workspace)
+}
