@@ -13,7 +13,10 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
+	"gatepost/internal/profile"
 	"gatepost/internal/testenv"
 )
 
@@ -41,18 +44,10 @@ func start(tb testing.TB, h Handler) *Handler {
 	if err := provision(tb, &h); err != nil {
 		tb.Fatal(err)
 	}
-	owner := access.Owner{ID: "87", Workspace: "acme-eu", Name: "Demo user", Email: "user@example.com", Role: "member", Active: true}
-	edit := store.OwnerEdit{Workspace: owner.Workspace, ID: owner.ID, Create: true, Edit: func(access.Owner) (access.Owner, error) { return owner, nil }}
-	if _, err := h.backend.store.EditOwner(tb.Context(), store.Actor{}, edit); err != nil {
-		tb.Fatal(err)
-	}
-	err := h.backend.store.AddTokens(tb.Context(), store.Actor{}, access.Token{
-		ID: "tok_1", Hash: access.HashToken(testToken), Workspace: owner.Workspace, OwnerID: owner.ID,
-		Abilities: access.Abilities{"hardware:read", "scim"},
-	})
-	if err != nil {
-		tb.Fatal(err)
-	}
+	service, by := identity.NewService(h.backend.db, profile.Default()), caller.Caller{Kind: caller.Operator, Workspace: "acme-eu"}
+	testenv.Must(service.AddOwner(tb.Context(), by, "87", identity.OwnerPatch{Name: new("Demo user"), Email: new("user@example.com"), Role: new("member")}))
+	token := access.Token{Hash: access.HashToken(testToken), Settings: access.Settings{OwnerID: "87", Abilities: access.Abilities{"hardware:read", "scim"}}}
+	testenv.Must(service.ImportTokens(tb.Context(), by, []identity.TokenImport{{Token: token}}, identity.ImportRun{}))
 	return &h
 }
 
@@ -81,15 +76,16 @@ func TestIdentityGoesIntoHeadersAndPlaceholders(t *testing.T) {
 	r, repl := newRequest("/api/v1/hardware")
 	r.Header.Set("X-Itam-Owner-Role", "super-admin")
 	serve(t, h, r, http.StatusNoContent)
+	tokenID := testenv.Must(h.backend.store.Lookup(t.Context(), []access.Hash{access.HashToken(testToken)})).Grants[0].Token.ID
 	want := http.Header{
 		"X-Itam-Owner-Id": {"87"}, "X-Itam-Owner-Role": {"member"}, "X-Itam-Owner-Email": {"user@example.com"},
-		"X-Itam-Token-Id": {"tok_1"}, "X-Itam-Abilities": {"hardware:read,scim"}, "X-Itam-Workspace": {"acme-eu"},
+		"X-Itam-Token-Id": {tokenID}, "X-Itam-Abilities": {"hardware:read,scim"}, "X-Itam-Workspace": {"acme-eu"},
 	}
 	if !reflect.DeepEqual(r.Header, want) {
 		t.Errorf("headers are %v, want %v", r.Header, want)
 	}
 	template := strings.ReplaceAll("{id} {name} {role} {email} {token_id} {abilities} {workspace} {other}", "{", "{http.auth.user.")
-	if got := repl.ReplaceAll(template, "-"); got != "87 Demo user member user@example.com tok_1 hardware:read,scim acme-eu -" {
+	if got := repl.ReplaceAll(template, "-"); got != "87 Demo user member user@example.com "+tokenID+" hardware:read,scim acme-eu -" {
 		t.Errorf("placeholders are %s", got)
 	}
 }

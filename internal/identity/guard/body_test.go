@@ -44,7 +44,7 @@ func admittedForm(t *testing.T, p *Policy, source io.Reader) *Body {
 	r := httptest.NewRequest(http.MethodPost, "/things", source)
 	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	req := NewRequest(r, "default", netip.Addr{})
-	d := Decision{Outcome: access.Admitted, Identity: &Identity{Grant: &access.Grant{Token: access.Token{Abilities: access.Abilities{"write"}}}}}
+	d := Decision{Outcome: access.Admitted, Identity: &Identity{Grant: &access.Grant{Token: access.Token{Settings: access.Settings{Abilities: access.Abilities{"write"}}}}}}
 	body := p.CheckBody(r, &req, &d)
 	if body != nil {
 		if again, err := body.ReadAhead(&req, &d); again || err != nil {

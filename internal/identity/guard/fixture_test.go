@@ -116,7 +116,7 @@ func runWith(t *testing.T, cfg Config, test func(*testing.T, *fixture)) {
 // put stores a token that may read in the workspace acme, after any edits.
 func (f *fixture) put(token string, edits ...func(*access.Grant)) {
 	grant := access.Grant{
-		Token: access.Token{ID: "id-" + token, Workspace: "acme", Abilities: access.Abilities{"read"}},
+		Token: access.Token{ID: "id-" + token, Workspace: "acme", Settings: access.Settings{Abilities: access.Abilities{"read"}}},
 		Owner: access.Owner{ID: "87", Role: "member", Active: true},
 	}
 	for _, edit := range edits {
