@@ -9,9 +9,9 @@ import (
 	"gatepost/internal/identity/guard"
 )
 
-// judgeBody reads the start of a body whose _method field could change d, and judges
+// checkBody reads the start of a body whose _method field could change d, and checks
 // the request again if there is one. It returns nil if it has read nothing.
-func (h *Handler) judgeBody(r *http.Request, req *guard.Request, d *guard.Decision) (*guard.Body, error) {
+func (h *Handler) checkBody(r *http.Request, req *guard.Request, d *guard.Decision) (*guard.Body, error) {
 	if d.Outcome.Refused() {
 		return nil, nil
 	}
@@ -25,14 +25,14 @@ func (h *Handler) judgeBody(r *http.Request, req *guard.Request, d *guard.Decisi
 			return body, err
 		}
 		quota := d.Quota
-		if *d = h.judge(req); d.Quota == nil && d.Identity != nil {
+		if *d = h.check(req); d.Quota == nil && d.Identity != nil {
 			d.Quota = quota
 		}
 	}
 	return body, nil
 }
 
-// forwardChecking forwards a request whose body has been judged as far as it was
+// forwardChecking forwards a request whose body has been checked as far as it was
 // read. If the rest asks for a method that is not allowed, the request to the app is
 // broken off and the client gets the refusal.
 func (h *Handler) forwardChecking(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler, req guard.Request, d guard.Decision, body *guard.Body) error {

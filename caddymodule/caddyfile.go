@@ -16,7 +16,7 @@ import (
 
 func init() {
 	httpcaddyfile.RegisterHandlerDirective("gatepost", parseDirective)
-	// That is after rewrite, uri and method, so the guard judges what they made.
+	// That is after rewrite, uri and method, so the guard checks what they made.
 	httpcaddyfile.RegisterDirectiveOrder("gatepost", httpcaddyfile.Before, "basic_auth")
 }
 

@@ -37,7 +37,7 @@ func (h *Handler) answerProxy(w http.ResponseWriter, r *http.Request, repl *cadd
 	req.Method, req.URL, req.HasBody, req.Workspace = asked.Method, asked.URL, asked.HasBody, h.workspace.resolve(r, repl)
 
 	began := uptime()
-	d := h.judge(&req)
+	d := h.check(&req)
 	metrics.observe(&d, uptime()-began)
 	appValues := h.resolveAppHeaders(repl, &d)
 	if err := h.forgedAppHeader(r.Header, appValues != nil); err != nil && (h.mode.shadow || !d.Outcome.Refused()) {

@@ -24,12 +24,12 @@ func parseMode(text string) (mode, error) {
 	return mode{}, fmt.Errorf("mode: %q must be enforce, shadow, forward_auth or forward_auth_shadow", text)
 }
 
-// judge decides a request in the handler's mode.
-func (h *Handler) judge(req *guard.Request) guard.Decision {
+// check checks a request in the handler's mode.
+func (h *Handler) check(req *guard.Request) guard.Decision {
 	if h.mode.shadow {
-		return h.backend.shadow.Judge(req, h.policy)
+		return h.backend.shadow.Check(req, h.policy)
 	}
-	return h.backend.guard.Judge(req, h.policy)
+	return h.backend.guard.Check(req, h.policy)
 }
 
 // record counts a final decision, and reports whether the request goes on to the app.

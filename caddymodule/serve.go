@@ -33,9 +33,9 @@ func (h *Handler) serve(w http.ResponseWriter, r *http.Request, next caddyhttp.H
 	req := guard.NewRequest(r, h.workspace.resolve(r, repl), clientAddr(r))
 	req.Original = originalURL(r)
 	began := uptime()
-	d := h.judge(&req)
+	d := h.check(&req)
 	metrics.observe(&d, uptime()-began)
-	body, err := h.judgeBody(r, &req, &d)
+	body, err := h.checkBody(r, &req, &d)
 	if err != nil {
 		metrics.count(&guard.Decision{Outcome: access.ClientGone}, false)
 		return caddyhttp.Error(http.StatusBadRequest, err)
@@ -74,7 +74,7 @@ func (h *Handler) removeToken(header http.Header) {
 	})
 }
 
-// originalURL returns guard.Request's Original.
+// originalURL returns the URL that the client sent if r is for a PHP script, and otherwise nil.
 func originalURL(r *http.Request) *url.URL {
 	if !routes.HasScript(r.URL.Path) {
 		return nil

@@ -134,7 +134,7 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 		r, w := humago.Unwrap(ctx)
 		req := s.guardRequest(r)
 		req.Roles = roles
-		decision := s.Guard.Authorize(req, op.right.Ability)
+		decision := s.Guard.CheckAbility(req, op.right.Ability)
 		s.Decided(decision.Outcome)
 		if decision.Outcome.Refused() {
 			s.refuser.Refuse(w, req, decision)
@@ -151,7 +151,7 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 		}
 		recheck := func() error {
 			req.Again = true
-			if again := s.Guard.Authorize(req, op.right.Ability); again.Outcome.Refused() {
+			if again := s.Guard.CheckAbility(req, op.right.Ability); again.Outcome.Refused() {
 				w.Header().Set("WWW-Authenticate", `Bearer realm="api"`)
 				return newProblem(again.Status(), again.Message())
 			}

@@ -85,8 +85,8 @@ func (o Outcome) Refused() bool { return o != Admitted && o != Public }
 // able to tell apart.
 func (o Outcome) Concealed() bool { return InvalidWorkspace <= o && o <= OutsideAllowlist }
 
-// Attempt is one use of a token.
-type Attempt struct {
+// Request is what a token is checked against.
+type Request struct {
 	// Workspace is the one that the request was addressed to. It may be invalid.
 	Workspace string
 	// Client is the zero Addr when the address is not known.
@@ -99,32 +99,31 @@ type Attempt struct {
 	At        time.Time
 }
 
-// Decide judges an attempt against a token's record, which is nil for an
-// unknown token. It returns Admitted, MissingAbility, MissingRole or a concealed
-// cause.
-func Decide(grant *Grant, attempt Attempt) Outcome {
+// Check says whether a token allows a request. grant is nil for an unknown token.
+// It returns Admitted, MissingAbility, MissingRole or a concealed cause.
+func Check(grant *Grant, req Request) Outcome {
 	switch {
-	case field.CheckWorkspace(attempt.Workspace) != nil:
+	case field.CheckWorkspace(req.Workspace) != nil:
 		return InvalidWorkspace
-	case grant == nil || !grant.Token.answersTo(attempt.SanctumID):
+	case grant == nil || !grant.Token.answersTo(req.SanctumID):
 		return UnknownToken
 	case grant.Token.Revoked():
 		return RevokedToken
-	case grant.Token.Expired(attempt.At):
+	case grant.Token.Expired(req.At):
 		return ExpiredToken
 	case grant.Token.Suspended():
 		return SuspendedToken
-	case grant.Token.Lapsed(attempt.At, grant.LastUse):
+	case grant.Token.Lapsed(req.At, grant.LastUse):
 		return LapsedToken
-	case grant.Token.Workspace != attempt.Workspace:
+	case grant.Token.Workspace != req.Workspace:
 		return WrongWorkspace
 	case !grant.Owner.Active:
 		return InactiveOwner
-	case !grant.Token.Allowlist.Allows(attempt.Client):
+	case !grant.Token.Allowlist.Allows(req.Client):
 		return OutsideAllowlist
-	case !grant.Token.Abilities.Allows(attempt.Ability):
+	case !grant.Token.Abilities.Allows(req.Ability):
 		return MissingAbility
-	case attempt.Roles != nil && !slices.Contains(attempt.Roles, grant.Owner.Role):
+	case req.Roles != nil && !slices.Contains(req.Roles, grant.Owner.Role):
 		return MissingRole
 	}
 	return Admitted

@@ -65,7 +65,7 @@ type Verdict struct {
 	Handlers int      `json:"handlers" doc:"How many running handlers decide so"`
 }
 
-// Ask judges a request to the caller's workspace. It counts as no use of the token. Bad input gives a
+// Ask checks a request to the caller's workspace. It counts as no use of the token. Bad input gives a
 // *field.Error for each field.
 func Ask(ctx context.Context, db *redisdb.DB, app *profile.Profile, by caller.Caller, q Question) (Answer, error) {
 	if err := by.May(app, caller.ManageTokens); err != nil {
@@ -88,12 +88,12 @@ func Ask(ctx context.Context, db *redisdb.DB, app *profile.Profile, by caller.Ca
 	}
 	maps := slices.DeleteFunc(slices.Clone(q.Maps), func(m identity.RouteMap) bool { return !m.Serves(q.workspace) })
 	if len(maps) == 0 {
-		v, err := q.judgeWithoutMap(st, req)
+		v, err := q.checkWithoutMap(st, req)
 		return Answer{Verdicts: []Verdict{v}}, err
 	}
 	var verdicts []Verdict
 	for i := range maps {
-		v, err := q.judge(st, req, &maps[i])
+		v, err := q.check(st, req, &maps[i])
 		if err != nil {
 			return Answer{}, err
 		}
@@ -143,7 +143,7 @@ func (q *Question) request(ctx context.Context) (guard.Request, error) {
 	return req, errors.Join(errs...)
 }
 
-func (q *Question) judge(st *identity.GatewayStore, req guard.Request, m *identity.RouteMap) (Verdict, error) {
+func (q *Question) check(st *identity.GatewayStore, req guard.Request, m *identity.RouteMap) (Verdict, error) {
 	policy, err := guard.NewPolicy(m, nil)
 	if err != nil {
 		return Verdict{}, fmt.Errorf("reading a route map: %w", err)
@@ -153,7 +153,7 @@ func (q *Question) judge(st *identity.GatewayStore, req guard.Request, m *identi
 	if err != nil {
 		return Verdict{}, err
 	}
-	d := g.Judge(&req, policy)
+	d := g.Check(&req, policy)
 	if err := errors.Join(g.Close(), req.Context.Err()); err != nil {
 		return Verdict{}, err
 	}
@@ -168,9 +168,9 @@ func (q *Question) judge(st *identity.GatewayStore, req guard.Request, m *identi
 	return v, nil
 }
 
-// judgeWithoutMap makes the checks that do not depend on a rule.
-func (q *Question) judgeWithoutMap(st *identity.GatewayStore, req guard.Request) (Verdict, error) {
-	v, err := q.judge(st, req, &identity.RouteMap{})
+// checkWithoutMap makes the checks that do not depend on a rule.
+func (q *Question) checkWithoutMap(st *identity.GatewayStore, req guard.Request) (Verdict, error) {
+	v, err := q.check(st, req, &identity.RouteMap{})
 	missing := "No route map is known for workspace " + q.workspace + "."
 	if v.Passes || v.Outcome == access.MissingAbility.String() {
 		return Verdict{
@@ -208,12 +208,12 @@ func noteForwarding(v *Verdict, d *guard.Decision, req *guard.Request, policy *g
 		return
 	}
 	if refused := policy.RefusedOverrides(req, d); len(refused) > 0 {
-		fate := "is refused"
+		result := "is refused"
 		if strings.HasPrefix(m.Mode, "forward_auth") {
-			fate = "should be refused, but forward auth cannot see the body"
+			result = "should be refused, but forward auth cannot see the body"
 		}
 		methods := strings.ReplaceAll(strings.Join(refused, ", "), "*", "any other method")
-		v.Notes = append(v.Notes, "A body whose _method field asks for one of these "+fate+": "+methods+".")
+		v.Notes = append(v.Notes, "A body whose _method field asks for one of these "+result+": "+methods+".")
 	}
 }
 

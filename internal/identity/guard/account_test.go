@@ -16,12 +16,12 @@ func TestRateLimit(t *testing.T) {
 	run(t, func(t *testing.T, f *fixture) {
 		f.put("free")
 		f.put("limited", func(g *access.Grant) { g.Token.RateLimit = field.Rate{Count: 2, Per: time.Minute} })
-		f.Authorize(request("limited"), "write") // a 403 spends nothing
+		f.CheckAbility(request("limited"), "write") // a 403 spends nothing
 		for i := range 10 {
 			f.expect("free", access.Admitted)
 			f.expect("limited", map[bool]access.Outcome{true: access.Admitted, false: access.RateLimited}[i < 2])
 		}
-		answer, _ := refuse(request("limited"), f.Authorize(request("limited"), "read"))
+		answer, _ := refuse(request("limited"), f.CheckAbility(request("limited"), "read"))
 		if answer.Code != http.StatusTooManyRequests || answer.Header().Get("Retry-After") != "60" || f.store.spent != 3 {
 			t.Errorf("got %d with %v, after %d counts in the store", answer.Code, answer.Header(), f.store.spent)
 		}
@@ -74,7 +74,7 @@ func TestUsageAndRefusalsAreRecorded(t *testing.T) {
 		req := request("a")
 		req.URL.Path = "/things/" + strings.Repeat("s", 46)
 		for range 100 {
-			f.Authorize(req, "write")
+			f.CheckAbility(req, "write")
 		}
 		time.Sleep(flushInterval)
 		f.store.with(func() {

@@ -32,7 +32,7 @@ var everyMethod = append([]string{http.MethodDelete}, override.All.Names()...)
 // Body passes on the body of a POST byte for byte, after looking in it for a
 // _method field, which Laravel, Symfony and Rails obey in place of the real method.
 //
-// The first MiB is judged before the request is forwarded. If a later part asks
+// The first MiB is checked before the request is forwarded. If a later part asks
 // for a method that is not allowed, Read fails before it has given that part out.
 type Body struct {
 	source  io.Reader
@@ -45,7 +45,7 @@ type Body struct {
 
 	// refusals has an entry for each method that the unread part must not ask for.
 	refusals map[string]Decision
-	judged   override.Methods
+	checked   override.Methods
 	// onRefusal reports whether to break the request off.
 	onRefusal func(Decision) bool
 	refusal   atomic.Pointer[Decision]
@@ -92,7 +92,7 @@ func (p *Policy) limitsMethods(req *Request, d *Decision) bool {
 }
 
 // RefusedOverrides lists the methods that the body of req must not ask for, where
-// Judge has given d for the request without it. "*" is any that a rule cannot name.
+// Check has given d for the request without it. "*" is any that a rule cannot name.
 func (p *Policy) RefusedOverrides(req *Request, d *Decision) []string {
 	if !isPost(req) {
 		return nil
@@ -105,7 +105,7 @@ func (p *Policy) RefusedOverrides(req *Request, d *Decision) []string {
 }
 
 // ReadAhead reads until the body asks for a method that req.Overrides lacks, adds
-// that, and reports true: req must then be judged again. It reports false once it
+// that, and reports true: req must then be checked again. It reports false once it
 // has read all that it may hold. d is the decision so far.
 func (b *Body) ReadAhead(req *Request, d *Decision) (again bool, err error) {
 	for b.scanner.Found() == req.Overrides && !b.Settled() && b.err == nil && len(b.buf) < maxHeldBytes {
@@ -117,10 +117,10 @@ func (b *Body) ReadAhead(req *Request, d *Decision) (again bool, err error) {
 	if b.err != nil && !errors.Is(b.err, io.EOF) {
 		return false, b.err
 	}
-	if b.judged = b.scanner.Found(); b.judged == req.Overrides {
+	if b.checked = b.scanner.Found(); b.checked == req.Overrides {
 		return false, nil
 	}
-	req.Overrides, req.counted = b.judged, d.Outcome == access.Admitted
+	req.Overrides, req.counted = b.checked, d.Outcome == access.Admitted
 	return true, nil
 }
 
@@ -154,7 +154,7 @@ func (b *Body) Watch(p *Policy, req *Request, d *Decision, onRefusal func(Decisi
 // Refusal returns the decision for which the request was broken off, or nil.
 func (b *Body) Refusal() *Decision { return b.refusal.Load() }
 
-// Read holds back the newest bytes until the scanner has judged them, because an
+// Read holds back the newest bytes until the scanner has checked them, because an
 // app may act on a body that was cut short.
 func (b *Body) Read(p []byte) (int, error) {
 	for {
@@ -186,11 +186,11 @@ func (b *Body) refill() {
 		b.buf = make([]byte, 0, streamBytes)
 	}
 	b.buf, b.next = append(b.buf[:0], held...), 0
-	if b.fill(); b.scanner.Found() == b.judged {
+	if b.fill(); b.scanner.Found() == b.checked {
 		return
 	}
-	b.judged = b.scanner.Found()
-	for _, method := range b.judged.Names() {
+	b.checked = b.scanner.Found()
+	for _, method := range b.checked.Names() {
 		if refusal, refused := b.refusals[method]; refused {
 			if b.onRefusal(refusal) {
 				b.refusal.Store(&refusal)
@@ -205,7 +205,7 @@ func (b *Body) refill() {
 // of it. The server closes it.
 func (*Body) Close() error { return nil }
 
-// NoteRefusal adds a refusal that Judge did not make to its token's recent ones.
+// NoteRefusal adds a refusal that Check did not make to its token's recent ones.
 func (g *Guard) NoteRefusal(req *Request, d *Decision) {
 	if d.TokenID != "" {
 		g.history.note(req, d)

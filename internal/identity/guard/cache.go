@@ -12,12 +12,11 @@ import (
 	"gatepost/internal/redisdb"
 )
 
-// minRecordLife is the least time for which a record is trusted; the most is
-// twice that, so that records read together do not lapse together. They lapse
-// at all because a failover can lose a mint and leave the generation as it was.
+// A record is read again after one to two times minRecordLife, because a failover can
+// lose a new token without changing the generation. The spread avoids bursts of reads.
 const minRecordLife = 5 * time.Minute
 
-// record is a token as one read saw it. It holds no verdict.
+// record is a token as one read saw it. Every request checks it anew.
 type record struct {
 	// whole is nil if the token is packed.
 	whole      *Identity

@@ -35,7 +35,7 @@ func TestRevocationHoldsOnceTheLeaseIsWaitedOut(t *testing.T) {
 	for name, meanwhile := range map[string]func(*fixture){
 		"idle":                   func(*fixture) {},
 		"another token's reads":  func(f *fixture) { f.expect("b", access.Admitted) },
-		"the token's own hits":   func(f *fixture) { f.Authorize(request("a"), "read") },
+		"the token's own hits":   func(f *fixture) { f.CheckAbility(request("a"), "read") },
 		"unknown tokens' misses": func(f *fixture) { f.expect("c", access.UnknownToken) },
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -143,7 +143,7 @@ func TestAnOutageEndsTheCacheAndRecoveryNeedsNoHelp(t *testing.T) {
 func (f *fixture) occupyWorkers(wg *sync.WaitGroup, delay time.Duration) {
 	f.store.with(func() { f.store.delay = delay })
 	for range readWorkers {
-		wg.Go(func() { f.Authorize(request("busy"), "read") })
+		wg.Go(func() { f.CheckAbility(request("busy"), "read") })
 		synctest.Wait()
 	}
 }
@@ -190,7 +190,7 @@ func TestAClientThatLeftIsNoStoreFailure(t *testing.T) {
 		leave()
 		req := request("a")
 		req.Context = ctx
-		if d := f.Authorize(req, "read"); d.Outcome != access.ClientGone {
+		if d := f.CheckAbility(req, "read"); d.Outcome != access.ClientGone {
 			t.Errorf("got %v", d.Outcome)
 		}
 	})

@@ -20,15 +20,15 @@ func CheckPath(req Request) (refusal Decision, ambiguous bool) {
 	return Decision{}, false
 }
 
-// Authorize decides a request that needs a Bearer token with the given ability. It
-// is the part of Judge that a service with a router of its own needs.
-func (g *Guard) Authorize(req Request, ability string) Decision {
+// CheckAbility checks that a request has a Bearer token with the given ability. A
+// service with a router of its own calls it in place of Check.
+func (g *Guard) CheckAbility(req Request, ability string) Decision {
 	token, err := new(routes.TokenSources).Find(req.Header)
-	return g.authorize(&req, routes.DemandOf(ability), token, err)
+	return g.checkToken(&req, routes.DemandOf(ability), token, err)
 }
 
-// authorize takes a demand that is not public, and what TokenSources.Find gave.
-func (g *Guard) authorize(req *Request, demand routes.Demand, token string, tokenErr error) Decision {
+// checkToken checks a request to a route that is not public. token and tokenErr come from TokenSources.Find.
+func (g *Guard) checkToken(req *Request, demand routes.Demand, token string, tokenErr error) Decision {
 	reading, _ := demand.Guarded()
 	switch override := routes.MethodOverride(req.Header, req.URL.RawQuery); {
 	case override != "":
@@ -43,8 +43,8 @@ func (g *Guard) authorize(req *Request, demand routes.Demand, token string, toke
 	case req.EarlyData:
 		return Decision{Outcome: access.EarlyData, Reading: reading}
 	}
-	attempt := access.Attempt{Workspace: req.Workspace, Client: req.Client, Ability: reading.Route.Needs(), Roles: req.Roles, At: time.Now()}
-	decision := g.identify(req, token, attempt)
+	asked := access.Request{Workspace: req.Workspace, Client: req.Client, Ability: reading.Route.Needs(), Roles: req.Roles, At: time.Now()}
+	decision := g.findToken(req, token, asked)
 	switch decision.Outcome {
 	case access.Admitted:
 		if unmet, found := demand.Unmet(decision.Identity.Token.Abilities); found {
@@ -54,53 +54,53 @@ func (g *Guard) authorize(req *Request, demand routes.Demand, token string, toke
 		decision.detail = "it takes one of " + strings.Join(req.Roles, ", ")
 	default:
 	}
-	decision.Reading, decision.Ability, decision.demand, decision.began = reading, reading.Route.Needs(), demand, attempt.At
+	decision.Reading, decision.Ability, decision.demand, decision.began = reading, reading.Route.Needs(), demand, asked.At
 	if decision.TokenID != "" && !req.Again {
-		g.account(req, &decision, attempt)
+		g.count(req, &decision, asked)
 	}
 	return decision
 }
 
-// identify finds a token by its hash, or one of Sanctum's form by that of its
-// secret first. How many reads a refusal takes thus depends on the form alone.
-func (g *Guard) identify(req *Request, token string, attempt access.Attempt) Decision {
+// findToken looks a token up by its hash. One of the form "id|secret" is first looked up
+// by the hash of its secret. The number of reads for a refusal depends only on the form.
+func (g *Guard) findToken(req *Request, token string, asked access.Request) Decision {
 	id, secret, ok := access.SplitSanctum(token)
 	if !ok {
-		return g.authenticate(req.Context, access.HashToken(token), attempt, req.OwnWorkspace)
+		return g.lookUp(req.Context, access.HashToken(token), asked, req.OwnWorkspace)
 	}
-	bySecret := attempt
+	bySecret := asked
 	bySecret.SanctumID = id
-	first := g.authenticate(req.Context, access.HashToken(secret), bySecret, req.OwnWorkspace)
+	first := g.lookUp(req.Context, access.HashToken(secret), bySecret, req.OwnWorkspace)
 	if !first.Outcome.Concealed() {
 		return first
 	}
-	ctx, cancel := context.WithDeadlineCause(req.Context, attempt.At.Add(readTimeout), errTimeout)
+	ctx, cancel := context.WithDeadlineCause(req.Context, asked.At.Add(readTimeout), errTimeout)
 	defer cancel()
-	if whole := g.authenticate(ctx, access.HashToken(token), attempt, req.OwnWorkspace); whole.Outcome != access.UnknownToken {
+	if whole := g.lookUp(ctx, access.HashToken(token), asked, req.OwnWorkspace); whole.Outcome != access.UnknownToken {
 		return whole
 	}
 	return first
 }
 
-// account applies a known token's rate limit, and records its use or refusal.
-func (g *Guard) account(req *Request, d *Decision, attempt access.Attempt) {
+// count applies a known token's rate limit, and records its use or refusal.
+func (g *Guard) count(req *Request, d *Decision, asked access.Request) {
 	if d.Outcome == access.Admitted && !req.counted && !d.Identity.Token.RateLimit.IsZero() {
-		g.limit(req.Context, d, attempt.At)
+		g.limit(req.Context, d, asked.At)
 	}
 	if d.Identity != nil && !req.counted {
-		g.uses.touch(d.record.use, attempt, d.Outcome == access.Admitted)
+		g.uses.touch(d.record.use, asked, d.Outcome == access.Admitted)
 	}
 	if d.Outcome != access.Admitted && d.Err == nil {
 		g.history.note(req, d)
 	}
 }
 
-// authenticate never gives a concealed refusal from memory. Each costs exactly
-// one read, so a real token is refused no faster than an unknown one.
-func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt access.Attempt, ownWorkspace bool) Decision {
-	cached, leaseAge := g.cache.get(hash, attempt.At)
+// lookUp checks the record with that hash, from the cache or else from the store. A concealed
+// refusal always takes one read, so that a real token is refused no faster than an unknown one.
+func (g *Guard) lookUp(ctx context.Context, hash access.Hash, asked access.Request, ownWorkspace bool) Decision {
+	cached, leaseAge := g.cache.get(hash, asked.At)
 	if cached != nil {
-		if decision := g.decide(cached, attempt, ownWorkspace); !decision.Outcome.Concealed() {
+		if decision := checkRecord(cached, asked, ownWorkspace); !decision.Outcome.Concealed() {
 			if leaseAge > renewAfter {
 				g.reader.requestRenewal()
 			}
@@ -109,38 +109,38 @@ func (g *Guard) authenticate(ctx context.Context, hash access.Hash, attempt acce
 		}
 	}
 	if leaseAge >= redisdb.Lease {
-		if decision, ok := g.decideStale(hash, attempt, ownWorkspace); ok {
+		if decision, ok := g.lookUpStale(hash, asked, ownWorkspace); ok {
 			return decision
 		}
 	}
 	fresh, err := g.reader.read(ctx, hash)
 	if err == nil {
-		decision := g.decide(fresh, attempt, ownWorkspace)
+		decision := checkRecord(fresh, asked, ownWorkspace)
 		decision.Source = FromStore
 		return decision
 	}
 	outcome := failureOutcome(ctx, err)
 	if outcome == access.StoreUnavailable {
-		if decision, ok := g.decideStale(hash, attempt, ownWorkspace); ok {
+		if decision, ok := g.lookUpStale(hash, asked, ownWorkspace); ok {
 			return decision
 		}
 	}
 	return Decision{Outcome: outcome, Err: err, Source: FromStore}
 }
 
-// decide takes a nil record for an unknown token.
-func (g *Guard) decide(rec *record, attempt access.Attempt, ownWorkspace bool) Decision {
+// checkRecord checks a token's record, which is nil for an unknown token.
+func checkRecord(rec *record, asked access.Request, ownWorkspace bool) Decision {
 	switch {
 	case rec == nil && ownWorkspace:
 		return Decision{Outcome: access.UnknownToken}
 	case rec == nil:
-		return Decision{Outcome: access.Decide(nil, attempt)}
+		return Decision{Outcome: access.Check(nil, asked)}
 	}
 	id := rec.identity()
 	if ownWorkspace {
-		attempt.Workspace = id.Token.Workspace
+		asked.Workspace = id.Token.Workspace
 	}
-	decision := Decision{Outcome: access.Decide(id.Grant, attempt), TokenID: id.Token.ID}
+	decision := Decision{Outcome: access.Check(id.Grant, asked), TokenID: id.Token.ID}
 	if !decision.Outcome.Concealed() {
 		decision.Identity, decision.record = id, rec
 	}

@@ -85,12 +85,12 @@ const (
 	FromCache
 	// FromStaleCache means memory, as Config.ServeStale allows.
 	FromStaleCache
-	// FromStore means that it took the store, whether or not that answered.
+	// FromStore means that the store was asked, whether or not it answered.
 	FromStore
 )
 
-// Decision is the guard's verdict on one request. Only Status and Message are
-// for the client's eyes.
+// Decision is the result of checking one request. Only Status and Message may be
+// shown to the client.
 type Decision struct {
 	// Outcome is the real cause.
 	Outcome access.Outcome

@@ -140,7 +140,7 @@ func request(token string) Request {
 
 func (f *fixture) expect(token string, want access.Outcome) {
 	f.t.Helper()
-	if d := f.Authorize(request(token), "read"); d.Outcome != want {
+	if d := f.CheckAbility(request(token), "read"); d.Outcome != want {
 		f.t.Errorf("token %s: %v (%v), want %v", token, d.Outcome, d.Err, want)
 	}
 }

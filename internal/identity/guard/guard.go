@@ -45,8 +45,7 @@ type Config struct {
 	// CounterPrefix keeps this guard's counts for rate limits apart from those of
 	// the gateways, for a service that a request may reach through one.
 	CounterPrefix string
-	// OnError, if set, hears of failures that no request does, at most about
-	// once a second.
+	// OnError, if set, is called when a background write fails, at most about once a second.
 	OnError func(error)
 }
 

@@ -51,7 +51,7 @@ func TestTheFirstRowThatAppliesDecides(t *testing.T) {
 			}
 			req := NewRequest(httptest.NewRequest(http.MethodGet, c.target, nil), "acme", clientAddr)
 			req.Header["Authorization"], req.EarlyData = c.authorization, c.early
-			d := f.Judge(&req, &Policy{Router: routes.Router{Routes: rules}})
+			d := f.Check(&req, &Policy{Router: routes.Router{Routes: rules}})
 			if d.Outcome != c.want || d.Outcome.Refused() != (c.answer != "") {
 				t.Fatalf("got %v, want %v", d.Outcome, c.want)
 			}
@@ -96,7 +96,7 @@ func TestConcealedCausesLookAndCostTheSame(t *testing.T) {
 				if cause == access.InvalidWorkspace {
 					req.Workspace = ""
 				}
-				w, log := refuse(req, f.Authorize(req, "write"))
+				w, log := refuse(req, f.CheckAbility(req, "write"))
 				answers[fmt.Sprint(w.Code, w.Header(), w.Body, time.Since(began), f.store.takeReads())] = true
 				if !strings.Contains(log, "cause="+cause.String()) {
 					t.Errorf("the log lacks the cause %v: %s", cause, log)

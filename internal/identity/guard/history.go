@@ -9,7 +9,7 @@ import (
 	"gatepost/internal/identity"
 )
 
-// Between two writes, history keeps so many refusals of a token, and in all.
+// These limit the refusals that are kept between two writes, for each token and in all.
 // They are examples for whoever debugs a client; the metrics count them all.
 const refusalsPerToken, refusalsPerFlush = 5, 500
 

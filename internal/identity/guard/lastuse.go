@@ -52,16 +52,16 @@ type useLog struct {
 	unwritten []identity.Use // the batch that failed; only the flusher touches it
 }
 
-func (l *useLog) touch(u *lastUse, attempt access.Attempt, admitted bool) {
+func (l *useLog) touch(u *lastUse, asked access.Request, admitted bool) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if !attempt.At.Before(u.latest.At) {
-		u.latest.At, u.latest.Addr = attempt.At, attempt.Client
+	if !asked.At.Before(u.latest.At) {
+		u.latest.At, u.latest.Addr = asked.At, asked.Client
 	}
 	if admitted {
 		u.latest.Requests++
-		if !slices.Contains(u.latest.Abilities, attempt.Ability) {
-			u.latest.Abilities = append(u.latest.Abilities, attempt.Ability)
+		if !slices.Contains(u.latest.Abilities, asked.Ability) {
+			u.latest.Abilities = append(u.latest.Abilities, asked.Ability)
 		}
 	}
 	if !u.queued {

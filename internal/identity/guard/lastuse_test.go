@@ -27,10 +27,10 @@ func TestOnlyTheLatestValidUseIsWritten(t *testing.T) {
 		time.Sleep(redisdb.Lease)
 		last, at := request("a"), time.Now()
 		last.Client = netip.MustParseAddr("2001:db8::1")
-		f.Authorize(last, "read")
+		f.CheckAbility(last, "read")
 		refused := request("a")
 		refused.Workspace = "other"
-		f.Authorize(refused, "read")
+		f.CheckAbility(refused, "read")
 
 		time.Sleep(time.Minute)
 		if got, want := f.store.written(), []identity.Use{{TokenID: "id-a", At: at, Addr: last.Client, Requests: 2, Abilities: []string{"read"}}}; !reflect.DeepEqual(got, want) {

@@ -49,9 +49,9 @@ func (p *Policy) PassesPreflight(req *Request) bool {
 		routes.MethodOverride(req.Header, req.URL.RawQuery) == ""
 }
 
-// Judge decides a request under every reading that an app could give it. A route
-// that is not in the map needs the ability "*". A refusal is to be handed to a Refuser.
-func (g *Guard) Judge(req *Request, p *Policy) Decision {
+// Check checks a request under every reading that an app could give it. A route
+// that is not in the map needs the ability "*". Pass a refusal to a Refuser.
+func (g *Guard) Check(req *Request, p *Policy) Decision {
 	demand, partlyPublic, err := p.demand(req)
 	if err != nil {
 		return Decision{Outcome: access.AmbiguousPath, detail: err.Error()}
@@ -67,7 +67,7 @@ func (g *Guard) Judge(req *Request, p *Policy) Decision {
 	if _, needed := demand.NeedsToken(); !needed && token == "" && err == nil {
 		return p.withoutToken(req, Decision{Outcome: access.Public, Reading: reading, Optional: true})
 	}
-	d := g.authorize(req, demand, token, err)
+	d := g.checkToken(req, demand, token, err)
 	switch d.Outcome {
 	case access.MissingToken:
 		d.Unread = p.Unread(req)
@@ -78,7 +78,7 @@ func (g *Guard) Judge(req *Request, p *Policy) Decision {
 	return d
 }
 
-// Unread returns Decision.Unread for a request that has no token.
+// Unread returns the token_from line that would find a token in req, or "" if none would.
 func (p *Policy) Unread(req *Request) string {
 	if source, found := p.Tokens.Unread(req.Header, p.TokenPrefix); found {
 		return source.String()

@@ -21,7 +21,7 @@ const (
 	// maxShadowKinds is how many rows are gathered between two writes. As in the
 	// store, the second half is for known tokens.
 	maxShadowKinds = 2 * identity.MaxShadowRows
-	// maxShadowOverflows is for how many more workspaces the rest is counted apart.
+	// maxShadowOverflows is how many workspaces get a row of their own for the requests that did not fit.
 	maxShadowOverflows = 500
 )
 
@@ -30,7 +30,7 @@ type ShadowStore interface {
 	RecordShadow(ctx context.Context, batch identity.ShadowBatch) error
 }
 
-// Shadow judges requests that are forwarded whatever it finds, and counts those
+// Shadow checks requests that are forwarded whatever it finds, and counts those
 // that would be refused or have no rule. It is safe for concurrent use.
 type Shadow struct {
 	guard *Guard
@@ -49,9 +49,9 @@ func NewShadow(g *Guard, s ShadowStore) *Shadow {
 	return &Shadow{guard: g, store: s, counts: map[identity.ShadowKey]identity.ShadowTally{}, batch: identity.ShadowBatch{Writer: rand.Text()}}
 }
 
-// Judge is Guard.Judge with a short wait for the store, and none from a failure
-// until the store has answered again.
-func (s *Shadow) Judge(req *Request, p *Policy) Decision {
+// Check is Guard.Check with a short wait for the store. After a failure it does not
+// wait at all, until the store has answered again.
+func (s *Shadow) Check(req *Request, p *Policy) Decision {
 	wait := shadowWait
 	if s.inOutage() {
 		wait = 0
@@ -60,7 +60,7 @@ func (s *Shadow) Judge(req *Request, p *Policy) Decision {
 	var cancel context.CancelFunc
 	hurried.Context, cancel = context.WithTimeout(req.Context, wait)
 	defer cancel()
-	d := s.guard.Judge(&hurried, p)
+	d := s.guard.Check(&hurried, p)
 	if wait > 0 && (d.Outcome == access.StoreUnavailable || d.Source == FromStaleCache) {
 		s.failedAt.Store(new(time.Now()))
 	}
@@ -68,7 +68,7 @@ func (s *Shadow) Judge(req *Request, p *Policy) Decision {
 }
 
 // Record counts a decision in the report, if it is a refusal or found no rule.
-// named is identity.ShadowKey's.
+// named says that the workspace is written in the configuration, and not taken from the request.
 func (s *Shadow) Record(req *Request, d *Decision, named bool) {
 	unmapped := d.Reading.Route == nil && d.Outcome != access.Public && d.Outcome != access.AmbiguousPath
 	if !unmapped && (!d.Outcome.Refused() || d.Outcome == access.ClientGone) {
@@ -81,7 +81,7 @@ func (s *Shadow) Record(req *Request, d *Decision, named bool) {
 	})
 }
 
-// inOutage also has the store tried again, off the request path.
+// inOutage reports whether the store has not answered since it failed. If so, it starts a retry in the background.
 func (s *Shadow) inOutage() bool {
 	failedAt := s.failedAt.Load()
 	if failedAt == nil || s.guard.cache.lease.Load().sentAt.After(*failedAt) {

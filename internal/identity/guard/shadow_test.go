@@ -15,7 +15,7 @@ import (
 
 func shadowed(s *Shadow, token string) Decision {
 	req := request(token)
-	d := s.Judge(&req, readPolicy())
+	d := s.Check(&req, readPolicy())
 	s.Record(&req, &d, true)
 	return d
 }
@@ -88,7 +88,7 @@ func TestStreamsCostOneReadAPassAndEndInTwoSeconds(t *testing.T) {
 	} {
 		runWith(t, Config{ServeStale: c.stale}, func(t *testing.T, f *fixture) {
 			f.put("a", func(g *access.Grant) { g.Token.Hash = access.HashToken("a") })
-			s, d := NewStreams(f.Guard), f.Authorize(request("a"), "read")
+			s, d := NewStreams(f.Guard), f.CheckAbility(request("a"), "read")
 			ctx, cancel := context.WithCancel(t.Context())
 			defer cancel()
 			go s.Run(ctx)

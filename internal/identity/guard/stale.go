@@ -32,7 +32,7 @@ type failure struct {
 	refused bool
 }
 
-// fail notes the error of a read, unless an earlier note says more.
+// fail records the error of a read. It keeps a current failure that is newer or was a refusal.
 func (c *cache) fail(sentAt time.Time, err error) {
 	next := &failure{sentAt: sentAt, err: err, refused: redisdb.Refused(err)}
 	for {
@@ -46,17 +46,17 @@ func (c *cache) fail(sentAt time.Time, err error) {
 	}
 }
 
-// decideStale decides from memory alone, and reports false unless Redis is
-// unreachable and was last read less than Config.ServeStale ago. What would be
-// a concealed refusal becomes the one that an unknown token gets.
-func (g *Guard) decideStale(hash access.Hash, attempt access.Attempt, ownWorkspace bool) (Decision, bool) {
+// lookUpStale is lookUp from the cache alone. It reports false unless Redis is unreachable
+// and was last read less than Config.ServeStale ago. An invalid token gets the same 503
+// as one that is not cached, so that a client cannot tell them apart.
+func (g *Guard) lookUpStale(hash access.Hash, asked access.Request, ownWorkspace bool) (Decision, bool) {
 	failed, held := g.cache.failure.Load(), g.cache.lease.Load()
-	attempt.At = time.Now() // the request may have waited for a read
-	if g.serveStale == 0 || failed.refused || !failed.sentAt.After(held.sentAt) || attempt.At.Sub(held.sentAt) >= g.serveStale {
+	asked.At = time.Now() // the request may have waited for a read
+	if g.serveStale == 0 || failed.refused || !failed.sentAt.After(held.sentAt) || asked.At.Sub(held.sentAt) >= g.serveStale {
 		return Decision{}, false
 	}
 	if rec, ok := g.cache.records.GetIfPresent(hash); ok && rec.generation == held.generation {
-		if decision := g.decide(rec, attempt, ownWorkspace); !decision.Outcome.Concealed() {
+		if decision := checkRecord(rec, asked, ownWorkspace); !decision.Outcome.Concealed() {
 			decision.Source = FromStaleCache
 			return decision, true
 		}

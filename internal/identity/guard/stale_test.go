@@ -37,7 +37,7 @@ func TestStaleAdmissionEndsOnTime(t *testing.T) {
 		f.hang()
 		time.Sleep(staleFor - time.Second)
 		began := time.Now()
-		if d := f.Authorize(request("good"), "read"); d.Outcome != access.Admitted || d.Source != FromStaleCache || time.Since(began) > 0 {
+		if d := f.CheckAbility(request("good"), "read"); d.Outcome != access.Admitted || d.Source != FromStaleCache || time.Since(began) > 0 {
 			t.Errorf("%v from source %d after %v", d.Outcome, d.Source, time.Since(began))
 		}
 		time.Sleep(time.Second)
@@ -64,21 +64,21 @@ func TestStaleRefusalsCannotBeToldApart(t *testing.T) {
 		}
 		for token, edit := range cached {
 			f.put(token, edit)
-			f.Authorize(request(token), "read")
+			f.CheckAbility(request(token), "read")
 		}
 		f.put("uncached")
 		time.Sleep(time.Second) // expiry goes by whole seconds
 		f.failWith(errNoRoute)
 
-		want, _ := refuse(request("unknown"), f.Authorize(request("unknown"), "read"))
+		want, _ := refuse(request("unknown"), f.CheckAbility(request("unknown"), "read"))
 		for _, token := range []string{"unknown", "uncached", "expired", "elsewhere", "inactive", "fenced", "revoked"} {
 			began := time.Now()
-			got, _ := refuse(request(token), f.Authorize(request(token), "read"))
+			got, _ := refuse(request(token), f.CheckAbility(request(token), "read"))
 			if took := time.Since(began); got.Code != 503 || !reflect.DeepEqual(got, want) || took != holdStep {
 				t.Errorf("%s: %d %s after %v", token, got.Code, got.Body, took)
 			}
 		}
-		if d := f.Authorize(request("good"), "write"); d.Outcome != access.MissingAbility {
+		if d := f.CheckAbility(request("good"), "write"); d.Outcome != access.MissingAbility {
 			t.Errorf("without the ability: %v", d.Outcome)
 		}
 	})

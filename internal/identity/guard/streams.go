@@ -12,8 +12,8 @@ import (
 	"gatepost/internal/redisdb"
 )
 
-// A stream ends within two seconds of the last read that vouched for it: the
-// next is sent after streamTick and has failed streamReadTimeout later.
+// A stream ends within two seconds of the last read that found its token valid: the
+// next read is sent after streamTick, and fails at the latest streamReadTimeout later.
 const (
 	streamTick        = 500 * time.Millisecond
 	streamReadTimeout = time.Second
@@ -37,10 +37,10 @@ type Admission struct {
 	demand routes.Demand
 }
 
-// Admission is meaningful only for a decision that admitted a token.
+// Admission returns what to watch for a decision that admitted a token.
 func (d *Decision) Admission() Admission { return Admission{d.record, d.demand} }
 
-// stream belongs to Run once it is watched.
+// stream is one watched response. Only Run changes it.
 type stream struct {
 	Admission
 	confirmed time.Time
