@@ -89,6 +89,8 @@ func (o Outcome) Concealed() bool { return InvalidWorkspace <= o && o <= Outside
 type Request struct {
 	// Workspace is the one that the request was addressed to. It may be invalid.
 	Workspace string
+	// OwnWorkspace lets a token act in its own workspace. Workspace is then ignored.
+	OwnWorkspace bool
 	// Client is the zero Addr when the address is not known.
 	Client  netip.Addr
 	Ability string
@@ -99,23 +101,23 @@ type Request struct {
 	At        time.Time
 }
 
+var statusOutcomes = map[Status]Outcome{
+	StatusRevoked: RevokedToken, StatusExpired: ExpiredToken, StatusSuspended: SuspendedToken, StatusLapsed: LapsedToken,
+}
+
 // Check says whether a token allows a request. grant is nil for an unknown token.
 // It returns Admitted, MissingAbility, MissingRole or a concealed cause.
 func Check(grant *Grant, req Request) Outcome {
 	switch {
-	case field.CheckWorkspace(req.Workspace) != nil:
+	case !req.OwnWorkspace && field.CheckWorkspace(req.Workspace) != nil:
 		return InvalidWorkspace
 	case grant == nil || !grant.Token.answersTo(req.SanctumID):
 		return UnknownToken
-	case grant.Token.Revoked():
-		return RevokedToken
-	case grant.Token.Expired(req.At):
-		return ExpiredToken
-	case grant.Token.Suspended():
-		return SuspendedToken
-	case grant.Token.Lapsed(req.At, grant.LastUse):
-		return LapsedToken
-	case grant.Token.Workspace != req.Workspace:
+	}
+	switch status := grant.Token.Status(req.At, grant.LastUse); {
+	case status != StatusActive:
+		return statusOutcomes[status]
+	case !req.OwnWorkspace && grant.Token.Workspace != req.Workspace:
 		return WrongWorkspace
 	case !grant.Owner.Active:
 		return InactiveOwner

@@ -45,7 +45,7 @@ type Body struct {
 
 	// refusals has an entry for each method that the unread part must not ask for.
 	refusals map[string]Decision
-	checked   override.Methods
+	checked  override.Methods
 	// onRefusal reports whether to break the request off.
 	onRefusal func(Decision) bool
 	refusal   atomic.Pointer[Decision]

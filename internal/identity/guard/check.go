@@ -43,8 +43,8 @@ func (g *Guard) checkToken(req *Request, demand routes.Demand, token string, tok
 	case req.EarlyData:
 		return Decision{Outcome: access.EarlyData, Reading: reading}
 	}
-	asked := access.Request{Workspace: req.Workspace, Client: req.Client, Ability: reading.Route.Needs(), Roles: req.Roles, At: time.Now()}
-	decision := g.findToken(req, token, asked)
+	asked := access.Request{Workspace: req.Workspace, OwnWorkspace: req.OwnWorkspace, Client: req.Client, Ability: reading.Route.Needs(), Roles: req.Roles, At: time.Now()}
+	decision := g.findToken(req.Context, token, asked)
 	switch decision.Outcome {
 	case access.Admitted:
 		if unmet, found := demand.Unmet(decision.Identity.Token.Abilities); found {
@@ -54,41 +54,41 @@ func (g *Guard) checkToken(req *Request, demand routes.Demand, token string, tok
 		decision.detail = "it takes one of " + strings.Join(req.Roles, ", ")
 	default:
 	}
-	decision.Reading, decision.Ability, decision.demand, decision.began = reading, reading.Route.Needs(), demand, asked.At
+	decision.Reading, decision.Ability, decision.demand, decision.asked = reading, reading.Route.Needs(), demand, asked
 	if decision.TokenID != "" && !req.Again {
-		g.count(req, &decision, asked)
+		g.count(req, &decision)
 	}
 	return decision
 }
 
 // findToken looks a token up by its hash. One of the form "id|secret" is first looked up
 // by the hash of its secret. The number of reads for a refusal depends only on the form.
-func (g *Guard) findToken(req *Request, token string, asked access.Request) Decision {
+func (g *Guard) findToken(ctx context.Context, token string, asked access.Request) Decision {
 	id, secret, ok := access.SplitSanctum(token)
 	if !ok {
-		return g.lookUp(req.Context, access.HashToken(token), asked, req.OwnWorkspace)
+		return g.lookUp(ctx, access.HashToken(token), asked)
 	}
 	bySecret := asked
 	bySecret.SanctumID = id
-	first := g.lookUp(req.Context, access.HashToken(secret), bySecret, req.OwnWorkspace)
+	first := g.lookUp(ctx, access.HashToken(secret), bySecret)
 	if !first.Outcome.Concealed() {
 		return first
 	}
-	ctx, cancel := context.WithDeadlineCause(req.Context, asked.At.Add(readTimeout), errTimeout)
+	ctx, cancel := context.WithDeadlineCause(ctx, asked.At.Add(readTimeout), errTimeout)
 	defer cancel()
-	if whole := g.lookUp(ctx, access.HashToken(token), asked, req.OwnWorkspace); whole.Outcome != access.UnknownToken {
+	if whole := g.lookUp(ctx, access.HashToken(token), asked); whole.Outcome != access.UnknownToken {
 		return whole
 	}
 	return first
 }
 
 // count applies a known token's rate limit, and records its use or refusal.
-func (g *Guard) count(req *Request, d *Decision, asked access.Request) {
+func (g *Guard) count(req *Request, d *Decision) {
 	if d.Outcome == access.Admitted && !req.counted && !d.Identity.Token.RateLimit.IsZero() {
-		g.limit(req.Context, d, asked.At)
+		g.limit(req.Context, d, d.asked.At)
 	}
 	if d.Identity != nil && !req.counted {
-		g.uses.touch(d.record.use, asked, d.Outcome == access.Admitted)
+		g.uses.touch(d.record.use, d.asked, d.Outcome == access.Admitted)
 	}
 	if d.Outcome != access.Admitted && d.Err == nil {
 		g.history.note(req, d)
@@ -97,10 +97,10 @@ func (g *Guard) count(req *Request, d *Decision, asked access.Request) {
 
 // lookUp checks the record with that hash, from the cache or else from the store. A concealed
 // refusal always takes one read, so that a real token is refused no faster than an unknown one.
-func (g *Guard) lookUp(ctx context.Context, hash access.Hash, asked access.Request, ownWorkspace bool) Decision {
+func (g *Guard) lookUp(ctx context.Context, hash access.Hash, asked access.Request) Decision {
 	cached, leaseAge := g.cache.get(hash, asked.At)
 	if cached != nil {
-		if decision := checkRecord(cached, asked, ownWorkspace); !decision.Outcome.Concealed() {
+		if decision := checkRecord(cached, asked); !decision.Outcome.Concealed() {
 			if leaseAge > renewAfter {
 				g.reader.requestRenewal()
 			}
@@ -109,19 +109,19 @@ func (g *Guard) lookUp(ctx context.Context, hash access.Hash, asked access.Reque
 		}
 	}
 	if leaseAge >= redisdb.Lease {
-		if decision, ok := g.lookUpStale(hash, asked, ownWorkspace); ok {
+		if decision, ok := g.lookUpStale(hash, asked); ok {
 			return decision
 		}
 	}
 	fresh, err := g.reader.read(ctx, hash)
 	if err == nil {
-		decision := checkRecord(fresh, asked, ownWorkspace)
+		decision := checkRecord(fresh, asked)
 		decision.Source = FromStore
 		return decision
 	}
 	outcome := failureOutcome(ctx, err)
 	if outcome == access.StoreUnavailable {
-		if decision, ok := g.lookUpStale(hash, asked, ownWorkspace); ok {
+		if decision, ok := g.lookUpStale(hash, asked); ok {
 			return decision
 		}
 	}
@@ -129,17 +129,11 @@ func (g *Guard) lookUp(ctx context.Context, hash access.Hash, asked access.Reque
 }
 
 // checkRecord checks a token's record, which is nil for an unknown token.
-func checkRecord(rec *record, asked access.Request, ownWorkspace bool) Decision {
-	switch {
-	case rec == nil && ownWorkspace:
-		return Decision{Outcome: access.UnknownToken}
-	case rec == nil:
+func checkRecord(rec *record, asked access.Request) Decision {
+	if rec == nil {
 		return Decision{Outcome: access.Check(nil, asked)}
 	}
 	id := rec.identity()
-	if ownWorkspace {
-		asked.Workspace = id.Token.Workspace
-	}
 	decision := Decision{Outcome: access.Check(id.Grant, asked), TokenID: id.Token.ID}
 	if !decision.Outcome.Concealed() {
 		decision.Identity, decision.record = id, rec

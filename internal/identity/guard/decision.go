@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
-	"time"
 
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/routes"
@@ -119,9 +118,9 @@ type Decision struct {
 	Unread string
 
 	demand routes.Demand
-	record *record   // behind Identity
-	detail string    // completes the message of a 400, or of a missing role
-	began  time.Time // when the look-up started
+	record *record        // behind Identity
+	detail string         // completes the message of a 400, or of a missing role
+	asked  access.Request // its At is when the look-up started
 }
 
 // ReadDifferently reports whether the reading that decided is not req as it was sent.

@@ -116,7 +116,7 @@ func runWith(t *testing.T, cfg Config, test func(*testing.T, *fixture)) {
 // put stores a token that may read in the workspace acme, after any edits.
 func (f *fixture) put(token string, edits ...func(*access.Grant)) {
 	grant := access.Grant{
-		Token: access.Token{ID: "id-" + token, Workspace: "acme", Settings: access.Settings{Abilities: access.Abilities{"read"}}},
+		Token: access.Token{ID: "id-" + token, Hash: access.HashToken(token), Workspace: "acme", Settings: access.Settings{Abilities: access.Abilities{"read"}}},
 		Owner: access.Owner{ID: "87", Role: "member", Active: true},
 	}
 	for _, edit := range edits {
@@ -127,8 +127,11 @@ func (f *fixture) put(token string, edits ...func(*access.Grant)) {
 
 func revoked(g *access.Grant) { g.Token.RevokedAt = time.Now() }
 
-func (f *fixture) revoke(token string) {
-	f.put(token, revoked)
+func (f *fixture) revoke(token string) { f.change(token, revoked) }
+
+// change edits a token or its owner, and replaces the generation as the service does.
+func (f *fixture) change(token string, edit func(*access.Grant)) {
+	f.put(token, edit)
 	f.store.with(func() { f.store.generation += "+" })
 }
 

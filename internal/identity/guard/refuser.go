@@ -42,7 +42,7 @@ func (r *Refuser) Refuse(w http.ResponseWriter, req Request, d Decision) {
 func (*Refuser) Answer(w http.ResponseWriter, req Request, d Decision) {
 	// Under ServeStale, a 503 hides whether the token was in memory.
 	if d.Outcome.Concealed() || d.Outcome == access.StoreUnavailable {
-		time.Sleep(holdStep - time.Since(d.began)%holdStep)
+		time.Sleep(holdStep - time.Since(d.asked.At)%holdStep)
 	}
 	status, _, challenge := d.answer()
 	body := d.Body(&req)

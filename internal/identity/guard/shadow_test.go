@@ -82,12 +82,14 @@ func TestStreamsCostOneReadAPassAndEndInTwoSeconds(t *testing.T) {
 		want   access.Outcome
 	}{
 		"revoked": {0, func(f *fixture) { f.revoke("a") }, access.RevokedToken},
+		"expired": {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Token.ExpiresAt = time.Now() }) }, access.ExpiredToken},
+		"in use":  {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Token.IdleDays = 1 }) }, 0},
 		"hung":    {0, func(f *fixture) { f.store.with(func() { f.store.delay = time.Hour }) }, access.StoreUnavailable},
 		"down":    {0, func(f *fixture) { f.store.with(func() { f.store.err = errors.New("down") }) }, access.StoreUnavailable},
 		"stale":   {time.Minute, func(f *fixture) { f.store.with(func() { f.store.err = errors.New("down") }) }, 0},
 	} {
 		runWith(t, Config{ServeStale: c.stale}, func(t *testing.T, f *fixture) {
-			f.put("a", func(g *access.Grant) { g.Token.Hash = access.HashToken("a") })
+			f.put("a")
 			s, d := NewStreams(f.Guard), f.CheckAbility(request("a"), "read")
 			ctx, cancel := context.WithCancel(t.Context())
 			defer cancel()

@@ -49,14 +49,14 @@ func (c *cache) fail(sentAt time.Time, err error) {
 // lookUpStale is lookUp from the cache alone. It reports false unless Redis is unreachable
 // and was last read less than Config.ServeStale ago. An invalid token gets the same 503
 // as one that is not cached, so that a client cannot tell them apart.
-func (g *Guard) lookUpStale(hash access.Hash, asked access.Request, ownWorkspace bool) (Decision, bool) {
+func (g *Guard) lookUpStale(hash access.Hash, asked access.Request) (Decision, bool) {
 	failed, held := g.cache.failure.Load(), g.cache.lease.Load()
 	asked.At = time.Now() // the request may have waited for a read
 	if g.serveStale == 0 || failed.refused || !failed.sentAt.After(held.sentAt) || asked.At.Sub(held.sentAt) >= g.serveStale {
 		return Decision{}, false
 	}
 	if rec, ok := g.cache.records.GetIfPresent(hash); ok && rec.generation == held.generation {
-		if decision := checkRecord(rec, asked, ownWorkspace); !decision.Outcome.Concealed() {
+		if decision := checkRecord(rec, asked); !decision.Outcome.Concealed() {
 			decision.Source = FromStaleCache
 			return decision, true
 		}

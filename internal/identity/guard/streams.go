@@ -35,10 +35,11 @@ type Streams struct {
 type Admission struct {
 	record *record
 	demand routes.Demand
+	asked  access.Request
 }
 
 // Admission returns what to watch for a decision that admitted a token.
-func (d *Decision) Admission() Admission { return Admission{d.record, d.demand} }
+func (d *Decision) Admission() Admission { return Admission{d.record, d.demand, d.asked} }
 
 // stream is one watched response. Only Run changes it.
 type stream struct {
@@ -81,7 +82,7 @@ func (s *Streams) pass(ctx context.Context) {
 	}
 	now := time.Now()
 	for _, st := range open {
-		cause := st.verdict(now)
+		cause := st.check(now)
 		if !cause.Refused() && err != nil && now.Sub(st.confirmed) >= grace {
 			cause = access.StoreUnavailable
 		}
@@ -122,25 +123,18 @@ func (s *Streams) refresh(ctx context.Context, open []*stream) error {
 	return nil
 }
 
-// verdict leaves out lapsing, since a token with an open stream is in use.
-func (st *stream) verdict(now time.Time) access.Outcome {
+// check repeats the check that admitted the stream, on the token's latest record.
+func (st *stream) check(now time.Time) access.Outcome {
 	if st.record == nil {
 		return access.UnknownToken
 	}
-	grant := st.record.identity().Grant
-	switch _, unmet := st.demand.Unmet(grant.Token.Abilities); {
-	case grant.Token.Revoked():
-		return access.RevokedToken
-	case grant.Token.Expired(now):
-		return access.ExpiredToken
-	case grant.Token.Suspended():
-		return access.SuspendedToken
-	case !grant.Owner.Active:
-		return access.InactiveOwner
-	case unmet:
+	grant := *st.record.identity().Grant
+	st.asked.At, grant.LastUse = now, now // a token with an open stream is in use, and does not lapse
+	outcome := access.Check(&grant, st.asked)
+	if _, unmet := st.demand.Unmet(grant.Token.Abilities); unmet && outcome == access.Admitted {
 		return access.MissingAbility
 	}
-	return access.Admitted
+	return outcome
 }
 
 func (s *Streams) end(st *stream, cause access.Outcome) {
