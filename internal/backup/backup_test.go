@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -11,31 +12,57 @@ import (
 
 	"gatepost/internal/audit"
 	"gatepost/internal/base/fault"
-	"gatepost/internal/base/field"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
+	"gatepost/internal/profile"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/secrets"
 )
 
-func filledStore(t *testing.T) *Store {
-	s, ctx := open(t), t.Context()
-	owner := testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))).Owner
-	testenv.Must(s.SetPassword(ctx, tester, owner, "hash", func(Credentials) error { return nil }))
-	tokens := make([]access.Token, restoreBatch+100)
-	for i := range tokens {
-		tokens[i] = newToken("<é>", "87")
-	}
-	check(s.AddTokens(ctx, tester, tokens...))
-	testenv.Must(s.RevokeToken(ctx, tester, acme, tokens[0].ID))
-	check(s.RecordUses(ctx, []Use{{TokenID: tokens[1].ID, At: time.Now()}}))
-	subscribe(t, s)
-	return s
+var operator = caller.Caller{Kind: caller.Operator, Workspace: "acme", Name: "test", Address: "127.0.0.1"}
+
+func open(t *testing.T) *redisdb.DB {
+	db := testenv.Must(redisdb.Open(redisdb.Config{URL: testenv.QuickRedis(t)}))
+	t.Cleanup(func() { _ = db.Close() })
+	return db
 }
 
-func backupOf(t *testing.T, s *Store) string {
+func newKeyring() *secrets.Keyring { return testenv.Must(secrets.ParseKeyring(secrets.NewKey())) }
+
+func identities(db *redisdb.DB) *identity.Service { return identity.NewService(db, profile.Default()) }
+
+func subscriptions(db *redisdb.DB, ring *secrets.Keyring) *webhooks.Service {
+	return webhooks.NewService(webhooks.Config{DB: db, Profile: profile.Default(), Keys: ring})
+}
+
+func subscribe(t *testing.T, db *redisdb.DB, by caller.Caller, ring *secrets.Keyring) webhooks.Saved {
+	patch := webhooks.Patch{Name: new("receiver"), URL: new("https://example.com/hook"), Events: &[]string{"*"}}
+	return testenv.Must(subscriptions(db, ring).AddSubscription(t.Context(), by, patch, nil))
+}
+
+// filledStore has every kind of record, and more lines than a restore writes at once.
+func filledStore(t *testing.T) *redisdb.DB {
+	db, ctx := open(t), t.Context()
+	s := identities(db)
+	testenv.Must(s.AddOwner(ctx, operator, "87", identity.OwnerPatch{Name: new("Ada"), Email: new("ada@example.com"), Role: new("admin")}))
+	testenv.Must(identity.NewAccounts(db).SetPassword(ctx, operator, "87", "hash", func(identity.Credentials) error { return nil }))
+	tokens := make([]identity.TokenImport, restoreBatch+100)
+	for i := range tokens {
+		tokens[i].Hash, tokens[i].Settings = access.HashToken(strconv.Itoa(i)), access.Settings{Name: "<é>", OwnerID: "87", Abilities: access.Abilities{"scim"}}
+	}
+	tokens[1].LastUse = time.Now()
+	testenv.Must(s.ImportTokens(ctx, operator, tokens, identity.ImportRun{}))
+	testenv.Must(s.RevokeToken(ctx, operator, tokens[0].ID))
+	subscribe(t, db, operator, newKeyring())
+	return db
+}
+
+func backupOf(t *testing.T, db *redisdb.DB) string {
 	var file bytes.Buffer
-	testenv.Must(s.Backup(t.Context(), &file))
+	testenv.Must(Write(t.Context(), db, operator, &file))
 	return file.String()
 }
 
@@ -51,27 +78,29 @@ func (b *breaksOnSecondPass) Seek(int64, int) (int64, error) {
 }
 
 func TestRestoreCarriesEverythingEvenIfCutShort(t *testing.T) {
+	t.Parallel()
 	ctx, original, restored := t.Context(), backupOf(t, filledStore(t)), open(t)
-	if _, err := restored.Restore(ctx, tester, &breaksOnSecondPass{strings.NewReader(original), original}, nil); err == nil || testenv.Must(restored.CountTokens(ctx, acme)) == 0 {
+	if _, err := Restore(ctx, restored, operator, &breaksOnSecondPass{strings.NewReader(original), original}, nil); err == nil || testenv.Must(identities(restored).CountTokens(ctx, operator)) == 0 {
 		t.Fatalf("the first run should have stopped half way: %v", err)
 	}
-	testenv.Must(restored.Restore(ctx, tester, strings.NewReader(original), nil))
+	testenv.Must(Restore(ctx, restored, operator, strings.NewReader(original), nil))
 
 	// Apart from the header and the end, the only new line is the restore's own audit entry.
 	want, got := strings.Split(original, "\n"), strings.Split(backupOf(t, restored), "\n")
 	if strings.Join(want[1:len(want)-2], "\n") != strings.Join(got[1:len(got)-3], "\n") || !strings.Contains(got[len(got)-3], string(audit.StoreRestored)) {
 		t.Error("a backup of the restored store differs")
 	}
-	if n := restored.db.Client.HGet(ctx, restored.key.expiries(), field.Never).Val(); n != "599" || !strings.Contains(original, `"password_hash":"hash"`) {
-		t.Errorf("%s tokens are counted as never expiring", n)
+	if n := testenv.Must(identity.CountExpiries(ctx, restored, time.Now())).Never; n != 599 || !strings.Contains(original, `"password_hash":"hash"`) {
+		t.Errorf("%d tokens are counted as never expiring", n)
 	}
-	if _, err := restored.Restore(ctx, tester, strings.NewReader(original), nil); !errors.Is(err, fault.ErrConflict) {
+	if _, err := Restore(ctx, restored, operator, strings.NewReader(original), nil); !errors.Is(err, fault.ErrConflict) {
 		t.Errorf("restoring over data: %v", err)
 	}
 }
 
 func TestBadBackupChangesNothing(t *testing.T) {
-	good, s := backupOf(t, filledStore(t)), open(t)
+	t.Parallel()
+	good, db := backupOf(t, filledStore(t)), open(t)
 	for want, file := range map[string]string{
 		"not a backup":     "id,name\n",
 		"cut short":        good[:strings.LastIndex(good, `{"end"`)],
@@ -79,21 +108,11 @@ func TestBadBackupChangesNothing(t *testing.T) {
 		"upgrade Gatepost": strings.Replace(good, `"format":1`, `"format":2`, 1),
 		"goes on":          good + good,
 	} {
-		if _, err := s.Restore(t.Context(), tester, strings.NewReader(file), nil); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Restore(t.Context(), db, operator, strings.NewReader(file), nil); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-	if keys := s.db.Client.DBSize(t.Context()).Val(); keys != 0 {
+	if keys := db.Client.DBSize(t.Context()).Val(); keys != 0 {
 		t.Errorf("%d keys were written", keys)
-	}
-}
-
-func TestSecretSealedBeforeARekeyIsNotStoredAfterIt(t *testing.T) {
-	s, ctx := open(t), t.Context()
-	old := testenv.Must(secrets.ParseKeyring(secrets.NewKey()))
-	sub := webhooks.Subscription{ID: "sub_1", Workspace: acme, SealedSecret: testenv.Must(old.Seal(testenv.Must(s.SecretKeyID(ctx, old)), "sub_1", "secret"))}
-	testenv.Must(s.Rekey(ctx, tester, testenv.Must(secrets.ParseKeyring(secrets.NewKey()))))
-	if err := s.AddSubscription(ctx, tester, sub); !errors.Is(err, fault.ErrConflict) {
-		t.Errorf("got %v", err)
 	}
 }

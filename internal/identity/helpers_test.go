@@ -1,18 +1,24 @@
 package identity
 
 import (
+	"crypto/rand"
 	"testing"
 	"time"
 
-	"gatepost/internal/base/ids"
+	"gatepost/internal/audit"
+	"gatepost/internal/caller"
 	"gatepost/internal/identity/access"
+	"gatepost/internal/profile"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhooks"
 )
 
 const acme = "acme"
 
-var tester = Actor{Name: "test", Address: "127.0.0.1"}
+var (
+	operator = caller.Caller{Kind: caller.Operator, Workspace: acme, Name: "test", Address: "127.0.0.1"}
+	admin    = caller.Caller{Kind: caller.Session, Workspace: acme, Role: "admin", Name: "owner:1", Address: "127.0.0.2"}
+)
 
 func check(err error) {
 	if err != nil {
@@ -20,30 +26,57 @@ func check(err error) {
 	}
 }
 
-func openAt(t *testing.T, url string) *Store {
-	s := testenv.Must(Open(Config{URL: url}))
-	t.Cleanup(func() { _ = s.Close() })
-	return s
+// fixture is a service, and a gateway's view of the same Redis.
+type fixture struct {
+	*Service
+	gateway *GatewayStore
+	t       *testing.T
 }
 
-func open(t *testing.T) *Store { return openAt(t, testenv.QuickRedis(t)) }
+func openAt(t *testing.T, url string) fixture {
+	db := testenv.Must(redisdb.Open(redisdb.Config{URL: url}))
+	t.Cleanup(func() { _ = db.Close() })
+	return fixture{NewService(db, profile.Default()), NewGatewayStore(db), t}
+}
 
-func ownerEdit(id, role string, active bool) OwnerEdit {
-	return OwnerEdit{Workspace: acme, ID: id, Create: true, Edit: func(access.Owner) (access.Owner, error) {
-		return access.Owner{Name: "Owner " + id, Email: id + "@example.com", Role: role, Active: active}, nil
+func open(t *testing.T) fixture { return openAt(t, testenv.QuickRedis(t)) }
+
+func ownerFields(id, role string) OwnerPatch {
+	return OwnerPatch{Name: new("Owner " + id), Email: new(id + "@example.com"), Role: &role}
+}
+
+func (f fixture) addOwner(id, role string) access.Owner {
+	return testenv.Must(f.AddOwner(f.t.Context(), operator, id, ownerFields(id, role))).Owner
+}
+
+func tokenFields(name, owner string) NewToken {
+	return NewToken{TokenPatch: TokenPatch{Name: &name}, OwnerID: owner, Abilities: []string{"scim"}}
+}
+
+func (f fixture) mint(name, owner string) Minted {
+	return testenv.Must(f.MintToken(f.t.Context(), operator, tokenFields(name, owner)))
+}
+
+// tokenRow returns a token to import. Unlike a minted one, it may have any dates.
+func tokenRow(name, owner string) TokenImport {
+	return TokenImport{Token: access.Token{
+		Hash: access.HashToken(rand.Text()), CreatedAt: time.Unix(1_780_000_000, 0).UTC(),
+		Settings: access.Settings{Name: name, OwnerID: owner, Abilities: access.Abilities{"scim"}},
 	}}
 }
 
-func newToken(name, owner string) access.Token {
-	id := ids.New(access.TokenIDPrefix)
-	return access.Token{
-		ID: id, Hash: access.HashToken(id), Workspace: acme, Name: name, OwnerID: owner,
-		Abilities: access.Abilities{"scim"}, CreatedAt: time.Unix(1_780_000_000, 0).UTC(),
+// importToken stores a row, and returns its token with the id that it was given.
+func (f fixture) importToken(row TokenImport) access.Token {
+	f.t.Helper()
+	rows := []TokenImport{row}
+	if results := testenv.Must(f.ImportTokens(f.t.Context(), operator, rows, ImportRun{})); results[0] != RowAdded {
+		f.t.Fatalf("importing %s: %s", row.Name, results[0])
 	}
+	return rows[0].Token
 }
 
-func subscribe(t *testing.T, s *Store) string {
-	sub := webhooks.Subscription{ID: ids.New(webhooks.SubscriptionIDPrefix), Workspace: acme, Name: "receiver", URL: "https://example.com/secret-path", Events: []string{"*"}}
-	check(s.AddSubscription(t.Context(), tester, sub))
-	return sub.ID
+// auditLog returns the entries with an action, or its first part, newest first.
+func (f fixture) auditLog(action audit.Action) []audit.Entry {
+	log := audit.Service{DB: f.db, Profile: f.app}
+	return testenv.Must(log.List(f.t.Context(), operator, audit.Query{Action: string(action)})).Items
 }

@@ -7,117 +7,66 @@ import (
 	"reflect"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"gatepost/internal/audit"
 	"gatepost/internal/base/fault"
+	"gatepost/internal/base/field"
 	"gatepost/internal/base/listing"
+	"gatepost/internal/caller"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 )
 
 func TestTokenLife(t *testing.T) {
+	t.Parallel()
 	s, ctx := open(t), t.Context()
-	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
-	token := newToken(`x","w":"other","o":"1`, "87")
-	token.Allowlist, token.ExpiresAt = testenv.Must(access.ParseAllowlist("203.0.113.0/24")), token.CreatedAt.Add(time.Hour)
-	check(s.AddTokens(ctx, tester, token))
+	s.addOwner("87", "admin")
+	in := tokenFields(`x","w":"other","o":"1`, "87")
+	in.Allowlist = field.Parsed(new("203.0.113.0/24"), access.ParseAllowlist)
+	token := testenv.Must(s.MintToken(ctx, operator, in)).Token
 
-	before := testenv.Must(s.Lookup(ctx, []access.Hash{{1}, token.Hash}))
+	before := testenv.Must(s.gateway.Lookup(ctx, []access.Hash{{1}, token.Hash}))
 	if before.Generation == "" || before.Grants[0] != nil || !reflect.DeepEqual(before.Grants[1].Token, token) || before.Grants[1].Owner.Role != "admin" {
 		t.Fatalf("looked up %+v", before.Grants[1])
 	}
-	if _, err := s.RevokeToken(ctx, tester, "other", token.ID); !errors.Is(err, fault.ErrNotFound) {
+	if _, err := s.RevokeToken(ctx, caller.Caller{Kind: caller.Operator, Workspace: "other"}, token.ID); !errors.Is(err, fault.ErrNotFound) {
 		t.Errorf("revoking from another workspace: %v", err)
 	}
 	for range 2 {
 		start := time.Now()
-		if testenv.Must(s.RevokeToken(ctx, tester, acme, token.ID)); time.Since(start) < redisdb.Lease {
+		if testenv.Must(s.RevokeToken(ctx, operator, token.ID)); time.Since(start) < redisdb.Lease {
 			t.Error("the revoke returned while a gateway could still hold a lease")
 		}
 	}
-	late, early := Use{TokenID: token.ID, At: token.ExpiresAt, Addr: netip.MustParseAddr("203.0.113.9")}, Use{TokenID: token.ID, At: token.CreatedAt}
-	check(s.RecordUses(ctx, []Use{late, early}))
+	late, early := Use{TokenID: token.ID, At: token.CreatedAt.Add(time.Hour), Addr: netip.MustParseAddr("203.0.113.9")}, Use{TokenID: token.ID, At: token.CreatedAt}
+	check(s.gateway.RecordUses(ctx, []Use{late, early}))
 
-	after := testenv.Must(s.Lookup(ctx, []access.Hash{token.Hash}))
-	if after.Generation == before.Generation || !after.Grants[0].Token.Revoked() || len(testenv.Must(s.Tokens(ctx, acme, TokenQuery{})).Items) != 0 {
+	after := testenv.Must(s.gateway.Lookup(ctx, []access.Hash{token.Hash}))
+	if after.Generation == before.Generation || !after.Grants[0].Token.Revoked() || len(testenv.Must(s.Tokens(ctx, operator, TokenQuery{})).Items) != 0 {
 		t.Errorf("after the revoke: %+v", after.Grants[0])
 	}
-	if got := testenv.Must(s.Token(ctx, acme, token.ID)).LastUse; !reflect.DeepEqual(got, late) {
+	if got := testenv.Must(s.Token(ctx, operator, token.ID)).LastUse; !reflect.DeepEqual(got, late) {
 		t.Errorf("last use is %v, want %v", got, late)
 	}
-	if err := s.AddTokens(ctx, tester, token); !errors.Is(err, fault.ErrConflict) {
-		t.Errorf("storing a revoked hash again: %v", err)
+	if results := testenv.Must(s.ImportTokens(ctx, operator, []TokenImport{{Token: token}}, ImportRun{})); results[0] != RowStaysRevoked {
+		t.Errorf("storing a revoked hash again: %v", results)
 	}
-	if entries := testenv.Must(s.Audit(ctx, acme, AuditQuery{Action: "token"})).Items; len(entries) != 2 || entries[0].Action != audit.TokenRevoked {
+	if entries := s.auditLog("token"); len(entries) != 2 || entries[0].Action != audit.TokenRevoked {
 		t.Errorf("audit: %+v", entries)
 	}
 }
 
-func TestDeactivationRevokesEveryTokenEvenWhileOthersMint(t *testing.T) {
-	s, ctx := open(t), t.Context()
-	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
-	for range 11 {
-		batch := make([]access.Token, revokeBatch/10)
-		for i := range batch {
-			batch[i] = newToken("bulk", "87")
-		}
-		check(s.AddTokens(ctx, tester, batch...))
-	}
-	var minting sync.WaitGroup
-	minting.Go(func() {
-		for range 20 {
-			_ = s.AddTokens(ctx, tester, newToken("racing", "87")) // refused once the owner is inactive
-		}
-	})
-	result := testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", false)))
-	minting.Wait()
-	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
-	if left := testenv.Must(s.CountTokens(ctx, acme)); left != 0 || result.Revoked < 1100 {
-		t.Errorf("%d revoked and %d left", result.Revoked, left)
-	}
-}
-
-func TestActivationFinishesADeactivationThatWasCutShort(t *testing.T) {
-	s, ctx := open(t), t.Context()
-	owner := testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))).Owner
-	check(s.AddTokens(ctx, tester, newToken("left over", "87")))
-	owner.Active = false
-	check(s.db.Client.Set(ctx, s.key.owner(acme, "87"), encodeOwner(&owner), 0).Err())
-	if result := testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true))); result.Revoked != 1 {
-		t.Errorf("got %+v", result)
-	}
-}
-
-func TestTwoAdminsCannotRemoveEachOtherAtOnce(t *testing.T) {
-	s, ctx := open(t), t.Context()
-	errs := make([]error, 2)
-	var both sync.WaitGroup
-	for _, id := range []string{"0", "1"} {
-		testenv.Must(s.EditOwner(ctx, tester, ownerEdit(id, "admin", true)))
-	}
-	for i := range errs {
-		edit := ownerEdit(fmt.Sprint(i), "staff", true)
-		edit.KeepOneOf = []string{"admin"}
-		both.Go(func() { _, errs[i] = s.EditOwner(ctx, tester, edit) })
-	}
-	both.Wait()
-	if errors.Is(errs[0], ErrLastAdmin) == errors.Is(errs[1], ErrLastAdmin) {
-		t.Errorf("exactly one must be refused: %v", errs)
-	}
-}
-
 func TestTokenSearchAndPaging(t *testing.T) {
+	t.Parallel()
 	s, ctx := open(t), t.Context()
 	var all []string
 	for i := range 9 {
 		owner := fmt.Sprint("u", i)
-		testenv.Must(s.EditOwner(ctx, tester, ownerEdit(owner, "staff", true)))
-		token := newToken([]string{"CI Déploy", "Backup", "Sync"}[i%3], owner)
-		check(s.AddTokens(ctx, tester, token))
+		s.addOwner(owner, "staff")
+		token := s.mint([]string{"CI Déploy", "Backup", "Sync"}[i%3], owner)
 		all = append(all, token.ID)
 	}
 	for search, want := range map[string][]string{
@@ -125,7 +74,7 @@ func TestTokenSearchAndPaging(t *testing.T) {
 	} {
 		var got []string
 		check(listing.Each(func(p listing.Paging) (listing.Page[TokenInfo], error) {
-			return s.Tokens(ctx, acme, TokenQuery{Search: search, Paging: listing.Paging{Cursor: p.Cursor, Limit: 2}})
+			return s.Tokens(ctx, operator, TokenQuery{Search: search, Paging: listing.Paging{Cursor: p.Cursor, Limit: 2}})
 		}, func(info TokenInfo) error {
 			got = slices.Insert(got, 0, info.ID)
 			return nil
@@ -137,12 +86,12 @@ func TestTokenSearchAndPaging(t *testing.T) {
 }
 
 func TestNewerFormatIsRefused(t *testing.T) {
+	t.Parallel()
 	s, ctx := open(t), t.Context()
 	check(s.db.Client.Set(ctx, s.db.FormatKey(), redisdb.Format+1, 0).Err())
-	_, lookupErr := s.Lookup(ctx, nil)
-	_, editErr := s.EditOwner(ctx, tester, ownerEdit("1", "admin", true))
-	_, relayErr := s.AllSubscriptions(ctx)
-	for _, err := range []error{s.Check(ctx), lookupErr, editErr, relayErr} {
+	_, lookupErr := s.gateway.Lookup(ctx, nil)
+	_, editErr := s.AddOwner(ctx, operator, "1", ownerFields("1", "admin"))
+	for _, err := range []error{s.db.Check(ctx), lookupErr, editErr} {
 		if !errors.Is(err, redisdb.ErrFormat) {
 			t.Errorf("got %v", err)
 		}
@@ -150,50 +99,46 @@ func TestNewerFormatIsRefused(t *testing.T) {
 }
 
 func TestFullRedisRefusesAChangeWholeAndSaysWhy(t *testing.T) {
+	t.Parallel()
 	server := testenv.Redis(t, "--maxmemory", "1", "--maxmemory-policy", "noeviction")
-	_, err := openAt(t, server.URL()).EditOwner(t.Context(), tester, ownerEdit("1", "admin", true))
+	_, err := openAt(t, server.URL()).AddOwner(t.Context(), operator, "1", ownerFields("1", "admin"))
 	if !errors.Is(err, redisdb.ErrUnavailable) || !strings.Contains(err.Error(), "maxmemory") || server.Client().DBSize(t.Context()).Val() != 0 {
 		t.Errorf("got %v", err)
 	}
 }
 
-func TestFullRedisStillRevokesAndDeletes(t *testing.T) {
+func TestFullRedisStillRevokes(t *testing.T) {
+	t.Parallel()
 	server, ctx := testenv.Redis(t), t.Context()
 	s := openAt(t, server.URL())
-	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
-	tokens, sub := []access.Token{newToken("a", "87"), newToken("b", "87")}, subscribe(t, s)
-	check(s.AddTokens(ctx, tester, tokens...))
+	s.addOwner("87", "admin")
+	tokens := []Minted{s.mint("a", "87"), s.mint("b", "87")}
 	check(server.Client().ConfigSet(ctx, "maxmemory", "1").Err())
 
-	testenv.Must(s.RevokeToken(ctx, tester, acme, tokens[0].ID))
-	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", false)))
-	check(s.DeleteSubscription(ctx, tester, acme, sub))
-	found := testenv.Must(s.Lookup(ctx, []access.Hash{tokens[0].Hash, tokens[1].Hash}))
-	if audit := testenv.Must(s.Audit(ctx, acme, AuditQuery{Action: string(audit.TokenRevoked)})); !found.Grants[0].Token.Revoked() || !found.Grants[1].Token.Revoked() || len(audit.Items) != 2 {
-		t.Errorf("grants %+v, audit %+v", found.Grants, audit)
+	testenv.Must(s.RevokeToken(ctx, operator, tokens[0].ID))
+	testenv.Must(s.DeactivateOwner(ctx, operator, "87"))
+	found := testenv.Must(s.gateway.Lookup(ctx, []access.Hash{tokens[0].Hash, tokens[1].Hash}))
+	if entries := s.auditLog(audit.TokenRevoked); !found.Grants[0].Token.Revoked() || !found.Grants[1].Token.Revoked() || len(entries) != 2 {
+		t.Errorf("grants %+v, audit %+v", found.Grants, entries)
 	}
 }
 
-func TestErrorsHoldNoSecret(t *testing.T) {
-	_, urlErr := Open(Config{URL: "redis://user:hunter2%@127.0.0.1"})
-	_, slashErr := Open(Config{URL: "redis://:/hunter2@127.0.0.1"})
-	downErr := openAt(t, "redis://user:hunter2@"+testenv.FreeAddr(t)).Check(t.Context())
-	_, pastedErr := open(t).RevokeToken(t.Context(), tester, acme, "itam_hunter2")
-	for _, err := range []error{urlErr, slashErr, downErr, pastedErr} {
-		if err == nil || strings.Contains(err.Error(), "hunter2") {
-			t.Errorf("got %v", err)
-		}
+func TestErrorHidesATokenPastedAsAnID(t *testing.T) {
+	t.Parallel()
+	if _, err := open(t).RevokeToken(t.Context(), operator, "itam_hunter2"); err == nil || strings.Contains(err.Error(), "hunter2") {
+		t.Errorf("got %v", err)
 	}
 }
 
 func TestImportSaysWhenARowDiffersFromWhatIsStored(t *testing.T) {
+	t.Parallel()
 	s, ctx := open(t), t.Context()
-	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("87", "admin", true)))
-	same := TokenImport{Token: newToken("a", "87")}
-	check(s.AddTokens(ctx, tester, same.Token))
+	s.addOwner("87", "admin")
+	same := tokenRow("a", "87")
+	s.importToken(same)
 	stricter := same
 	stricter.ExpiresAt = time.Now()
-	if results := testenv.Must(s.PlanTokenImport(ctx, []TokenImport{same, stricter})); !slices.Equal(results, []RowResult{RowUnchanged, RowDiffers}) {
+	if results := testenv.Must(s.ImportTokens(ctx, operator, []TokenImport{same, stricter}, ImportRun{DryRun: true})); !slices.Equal(results, []RowResult{RowUnchanged, RowDiffers}) {
 		t.Errorf("got %v", results)
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"gatepost/internal/testenv"
 )
 
 func TestParseURL(t *testing.T) {
@@ -27,6 +29,18 @@ func TestParseURL(t *testing.T) {
 		}
 		if !strings.Contains(got, want) {
 			t.Errorf("%s: got %q, want %q", raw, got, want)
+		}
+	}
+}
+
+func TestErrorsHoldNoPassword(t *testing.T) {
+	_, urlErr := Open(Config{URL: "redis://user:hunter2%@127.0.0.1"})
+	_, slashErr := Open(Config{URL: "redis://:/hunter2@127.0.0.1"})
+	down := testenv.Must(Open(Config{URL: "redis://user:hunter2@" + testenv.FreeAddr(t)}))
+	defer down.Close()
+	for _, err := range []error{urlErr, slashErr, down.Check(t.Context())} {
+		if err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("got %v", err)
 		}
 	}
 }

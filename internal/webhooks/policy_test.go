@@ -27,13 +27,13 @@ func TestNextAttempt(t *testing.T) {
 		attempt          message.Attempt
 		retryAfter, want time.Duration
 	}{
-		"first":           {message.Attempt{Outcome: OutcomeTimeout}, 0, time.Second},
+		"first":           {message.Attempt{Outcome: message.OutcomeTimeout}, 0, time.Second},
 		"asked for more":  {message.Attempt{Outcome: message.OutcomeBadStatus}, time.Minute, time.Minute},
 		"asked for a day": {message.Attempt{Outcome: message.OutcomeBadStatus}, 24 * time.Hour, MaxRetryAfter},
 		"asked for less":  {message.Attempt{Outcome: message.OutcomeBadStatus, Delivery: message.Delivery{Attempts: 1}}, time.Minute, 2 * time.Hour},
 		"last":            {message.Attempt{Outcome: message.OutcomeBadStatus, Delivery: message.Delivery{Attempts: 2}}, time.Minute, 0},
 		"refused":         {message.Attempt{Outcome: message.OutcomeRefused}, 0, 0},
-		"test":            {message.Attempt{Outcome: OutcomeTimeout, Delivery: message.Delivery{ID: message.TestIDPrefix + "1"}}, 0, 0},
+		"test":            {message.Attempt{Outcome: message.OutcomeTimeout, Delivery: message.Delivery{ID: message.TestIDPrefix + "1"}}, 0, 0},
 	} {
 		waits := map[time.Duration]bool{}
 		for range 20 {
@@ -58,21 +58,6 @@ func TestPatterns(t *testing.T) {
 	for _, typo := range []string{"hardwar.*", "hard*", "*.created"} {
 		if _, err := ParseEvents(profile.Default(), []string{typo}); err == nil {
 			t.Errorf("%s was accepted", typo)
-		}
-	}
-}
-
-func TestOwnHeadersCannotReplaceOurs(t *testing.T) {
-	headers, err := message.ParseHeaders(profile.Default(), []string{"x-api-key: a:b, c\r", ""})
-	if back := message.SplitHeaders(message.JoinHeaders(headers)); err != nil || len(back) != 1 || back[0] != (message.Header{"X-Api-Key", "a:b, c"}) {
-		t.Errorf("got %v, %v", back, err)
-	}
-	for _, line := range []string{
-		"x_itam_signature: hunter2", "webhook-id: hunter2", "Content-Type: hunter2", "HOST: hunter2", "User-Agent: hunter2",
-		"hunter2", "A: hunter2\r\nB: 1", "Other: hunter2", "Big: " + strings.Repeat("hunter2", MaxHeaderBytes),
-	} {
-		if _, err := message.ParseHeaders(profile.Default(), []string{"Other: 1", line}); err == nil || strings.Contains(err.Error(), "hunter2") {
-			t.Errorf("%.40q: %v", line, err)
 		}
 	}
 }

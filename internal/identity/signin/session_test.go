@@ -11,7 +11,7 @@ import (
 	"github.com/alicebob/miniredis/v2"
 
 	"gatepost/internal/caller"
-	"gatepost/internal/identity/access"
+	"gatepost/internal/identity"
 	"gatepost/internal/profile"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
@@ -20,13 +20,12 @@ import (
 // miniredis stands in here because its clock can be moved on.
 func TestLinksAndSessionsExpire(t *testing.T) {
 	redis, ctx := miniredis.RunT(t), t.Context()
-	s := &Service{Store: testenv.Must(redisdb.Open(redisdb.Config{URL: "redis://" + redis.Addr()})), Profile: profile.Default()}
-	defer s.accounts.Close()
-	testenv.Must(s.accounts.EditOwner(ctx, caller.Caller{}, store.OwnerEdit{Workspace: "acme", ID: "7", Create: true, Edit: func(access.Owner) (access.Owner, error) {
-		return access.Owner{Role: "admin", Active: true}, nil
-	}}))
+	db := testenv.Must(redisdb.Open(redisdb.Config{URL: "redis://" + redis.Addr()}))
+	defer db.Close()
+	s, operator := NewService(db, profile.Default()), caller.Caller{Kind: caller.Operator, Workspace: "acme"}
+	testenv.Must(identity.NewService(db, s.Profile).AddOwner(ctx, operator, "7", identity.OwnerPatch{Name: new("Ada"), Email: new("ada@example.com"), Role: new("admin")}))
 	link := func() string {
-		return strings.TrimPrefix(testenv.Must(s.LoginLink(ctx, caller.Caller{}, "acme", "7", "")), LinkPath)
+		return strings.TrimPrefix(testenv.Must(s.LoginLink(ctx, operator, "7", "")), "http://"+DefaultAdminAddr+LinkPath)
 	}
 	late, secret := link(), testenv.Must(s.ByLink(ctx, link(), netip.Addr{}))
 	if dump := redis.Dump(); strings.Contains(dump, late) || strings.Contains(dump, secret) {

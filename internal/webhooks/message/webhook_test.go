@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"gatepost/internal/profile"
 )
 
 var published = time.Date(2026, 6, 7, 10, 15, 30, 999e6, time.UTC)
@@ -53,20 +55,17 @@ func TestSign(t *testing.T) {
 	}
 }
 
-func TestBadge(t *testing.T) {
-	for _, c := range []struct {
-		paused bool
-		status Status
-		want   Badge
-	}{
-		{false, Status{}, Badge{"No deliveries", ToneNeutral}},
-		{true, Status{LastAt: published, LastOutcome: OutcomeSuccess}, Badge{"Paused", ToneNeutral}},
-		{false, Status{LastAt: published, LastOutcome: OutcomeSuccess, LastStatus: 204}, Badge{"204", ToneGood}},
-		{false, Status{LastAt: published, LastOutcome: OutcomeBadStatus, LastStatus: 302}, Badge{"302", ToneBad}},
-		{false, Status{LastAt: published, LastOutcome: OutcomeTimeout, LastStatus: 200}, Badge{"Timeout", ToneBad}},
+func TestOwnHeadersCannotReplaceOurs(t *testing.T) {
+	headers, err := ParseHeaders(profile.Default(), []string{"x-api-key: a:b, c\r", ""})
+	if back := SplitHeaders(JoinHeaders(headers)); err != nil || len(back) != 1 || back[0] != (Header{"X-Api-Key", "a:b, c"}) {
+		t.Errorf("got %v, %v", back, err)
+	}
+	for _, line := range []string{
+		"x_itam_signature: hunter2", "webhook-id: hunter2", "Content-Type: hunter2", "HOST: hunter2", "User-Agent: hunter2",
+		"hunter2", "A: hunter2\r\nB: 1", "Other: hunter2", "Big: " + strings.Repeat("hunter2", MaxHeaderBytes),
 	} {
-		if got := BadgeOf(&Subscription{Paused: c.paused}, c.status); got != c.want {
-			t.Errorf("got %v, want %v", got, c.want)
+		if _, err := ParseHeaders(profile.Default(), []string{"Other: 1", line}); err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%.40q: %v", line, err)
 		}
 	}
 }

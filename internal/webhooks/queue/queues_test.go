@@ -1,6 +1,7 @@
 package queue
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,28 +10,55 @@ import (
 	"time"
 
 	"gatepost/internal/base/ids"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 )
 
-// queues drives one subscription's queue as relays would.
-type queues struct {
-	*Store
+// version is that of the subscriptions, which the scripts compare with the relay's.
+const version = "1"
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
+
+// fixture drives one subscription's queue as relays would.
+type fixture struct {
+	*Queues
 	t      *testing.T
 	sub    string
 	limits Limits
 	events int
 }
 
-func newQueues(t *testing.T, s *Store) *queues {
-	return &queues{Store: s, t: t, sub: subscribe(t, s), limits: Limits{Backlog: 1000, BacklogBytes: 1 << 20, LogSize: 100}}
+func open(t *testing.T) *fixture { return openAt(t, testenv.QuickRedis(t)) }
+
+func openAt(t *testing.T, url string) *fixture {
+	db := testenv.Must(redisdb.Open(redisdb.Config{URL: url}))
+	t.Cleanup(func() { _ = db.Close() })
+	check(db.Client.Set(t.Context(), db.Prefix+"subscriptions-version", version, 0).Err())
+	q := &fixture{Queues: New(db), t: t, sub: "sub_1", limits: Limits{Backlog: 1000, BacklogBytes: 1 << 20, LogSize: 100}}
+	q.configure(q.sub, Settings{})
+	return q
 }
 
-func (q *queues) version() string { return testenv.Must(q.AllSubscriptions(q.t.Context())).Version }
+func (q *fixture) commit(write func(*redisdb.Tx)) {
+	testenv.Must(q.db.Transact(q.t.Context(), nil, func(tx *redisdb.Tx) error {
+		write(tx)
+		return nil
+	}))
+}
+
+// configure gives a subscription 64 slots, unless the settings have a number.
+func (q *fixture) configure(id string, s Settings) {
+	s.Slots = cmp.Or(s.Slots, 64)
+	q.commit(func(tx *redisdb.Tx) { q.Configure(q.t.Context(), tx, id, s) })
+}
 
 // publish adds n events, whose bodies count up from 0, and routes the stream.
-func (q *queues) publish(n int) []Routed {
+func (q *fixture) publish(n int) []Routed {
 	for range n {
 		testenv.Must(q.Publish(q.t.Context(), message.Published{Event: "e", Data: fmt.Sprint(q.events)}))
 		q.events++
@@ -42,28 +70,23 @@ func (q *queues) publish(n int) []Routed {
 	return batch
 }
 
-func (q *queues) enqueue(batch []Routed) Enqueued {
-	return testenv.Must(q.Enqueue(q.t.Context(), q.version(), q.limits, batch))
+func (q *fixture) enqueue(batch []Routed) Enqueued {
+	return testenv.Must(q.Enqueue(q.t.Context(), version, q.limits, batch))
 }
 
-func (q *queues) exchange(relay string, slots int, settle ...Settlement) ClaimResult {
+func (q *fixture) claim(relay string, slots int, settle ...Settlement) ClaimResult {
 	return testenv.Must(q.SettleAndClaim(q.t.Context(), ClaimRequest{
-		Relay: relay, Version: q.version(), LogSize: q.limits.LogSize, Slots: slots, Bytes: 1 << 20, Settle: settle,
+		Relay: relay, Version: version, LogSize: q.limits.LogSize, Slots: slots, Bytes: 1 << 20, Settle: settle,
 	}))
 }
 
-func (q *queues) status() queue.Status {
-	return testenv.Must(q.Subscription(q.t.Context(), acme, q.sub)).Status
+func (q *fixture) status() Status {
+	return testenv.Must(q.Statuses(q.t.Context(), q.db.Client, q.sub))[0]
 }
 
-func (q *queues) setPaused(paused bool) {
-	testenv.Must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *webhooks.Subscription) error {
-		s.Paused = paused
-		return nil
-	}))
-}
+func (q *fixture) setPaused(paused bool) { q.configure(q.sub, Settings{Paused: paused}) }
 
-func (q *queues) expect(got ClaimResult, want string) ClaimResult {
+func (q *fixture) expect(got ClaimResult, want string) ClaimResult {
 	q.t.Helper()
 	var bodies []string
 	for _, c := range got.Claims {
@@ -85,7 +108,7 @@ func settleAll(x ClaimResult, outcome message.Outcome, pace Pace) (all []Settlem
 func delivered(x ClaimResult) []Settlement { return settleAll(x, message.OutcomeSuccess, PaceQuick) }
 
 func TestOverlappingEnqueuesQueueEachEventOnceAndInOrder(t *testing.T) {
-	q := newQueues(t, open(t))
+	q := open(t)
 	first, second := q.publish(3), q.publish(2)
 	if _, err := q.Enqueue(t.Context(), "old", q.limits, first); !errors.Is(err, ErrStale) {
 		t.Errorf("with an old version: %v", err)
@@ -94,32 +117,32 @@ func TestOverlappingEnqueuesQueueEachEventOnceAndInOrder(t *testing.T) {
 	if left := q.db.Client.XLen(t.Context(), q.key.events()).Val(); !slices.Equal(taken, []int{0, 3, 0, 2}) || left != 0 {
 		t.Errorf("took %v and left %d", taken, left)
 	}
-	q.expect(q.exchange("a", 100), "0 1 2 3 4")
+	q.expect(q.claim("a", 100), "0 1 2 3 4")
 }
 
 func TestSettlingTwiceLogsOnce(t *testing.T) {
-	q := newQueues(t, open(t))
+	q := open(t)
 	q.limits.LogSize = 2
 	q.enqueue(q.publish(3))
-	done := delivered(q.exchange("a", 100))
-	q.exchange("a", 100, done...)
-	q.exchange("a", 100, done...)
-	log := testenv.Must(q.Attempts(t.Context(), acme, q.sub, AttemptQuery{})).Items
+	done := delivered(q.claim("a", 100))
+	q.claim("a", 100, done...)
+	q.claim("a", 100, done...)
+	log := testenv.Must(q.Attempts(t.Context(), q.sub, AttemptQuery{})).Items
 	if s := q.status(); s.Total != 3 || s.Waiting != 0 || len(log) != 2 || string(log[0].Delivery.Body) != "2" || string(log[0].Response) != "\xff" {
 		t.Errorf("status %+v, log %+v", s, log)
 	}
 }
 
 func TestSlotsAreSharedByRelaysAndFollowThePace(t *testing.T) {
-	q := newQueues(t, open(t))
+	q := open(t)
 	q.enqueue(q.publish(300))
-	held := q.expect(q.exchange("a", 100), "0 1 2 3 4 5 6 7")
-	if other := q.expect(q.exchange("b", 100), ""); other.ReadyIn >= 0 {
+	held := q.expect(q.claim("a", 100), "0 1 2 3 4 5 6 7")
+	if other := q.expect(q.claim("b", 100), ""); other.ReadyIn >= 0 {
 		t.Errorf("a full subscription is ready in %v", other.ReadyIn)
 	}
 	var sizes []int
 	for _, pace := range []Pace{PaceQuick, PaceQuick, PaceQuick, PaceQuick, PaceSilent, PaceSteady} {
-		held = q.exchange("a", 100, settleAll(held, message.OutcomeSuccess, pace)...)
+		held = q.claim("a", 100, settleAll(held, message.OutcomeSuccess, pace)...)
 		sizes = append(sizes, len(held.Claims))
 	}
 	if want := []int{16, 32, 64, 64, 1, 2}; !slices.Equal(sizes, want) {
@@ -128,41 +151,41 @@ func TestSlotsAreSharedByRelaysAndFollowThePace(t *testing.T) {
 }
 
 func TestCrowdedRelayGivesANewSubscriptionOneSlot(t *testing.T) {
-	q := newQueues(t, open(t))
+	q := open(t)
 	q.enqueue(q.publish(5))
-	x := q.expect(testenv.Must(q.SettleAndClaim(t.Context(), ClaimRequest{Relay: "a", Version: q.version(), Slots: 100, Bytes: 100, Crowded: true})), "0")
+	x := q.expect(testenv.Must(q.SettleAndClaim(t.Context(), ClaimRequest{Relay: "a", Version: version, Slots: 100, Bytes: 100, Crowded: true})), "0")
 	if x.ReadyIn <= 0 {
 		t.Error("the relay would spin")
 	}
 }
 
 func TestOnlyADeadRelayIsTakenOver(t *testing.T) {
-	q := newQueues(t, open(t))
+	q := open(t)
 	q.enqueue(q.publish(3))
-	lost := q.expect(q.exchange("a", 2), "0 1")
+	lost := q.expect(q.claim("a", 2), "0 1")
 	if name, _, err := q.Reclaim(t.Context(), DeadAfter); name != "" || err != nil {
 		t.Fatalf("took over from the live %q, %v", name, err)
 	}
 	if name, n, err := q.Reclaim(t.Context(), 0); name != "a" || n != 2 {
 		t.Fatalf("took %d from %q, %v", n, name, err)
 	}
-	if again := q.expect(q.exchange("b", 100), "0 1 2"); again.Claims[0].Delivery.ID != lost.Claims[0].Delivery.ID {
+	if again := q.expect(q.claim("b", 100), "0 1 2"); again.Claims[0].Delivery.ID != lost.Claims[0].Delivery.ID {
 		t.Error("the delivery's id changed")
 	}
 }
 
 func TestPauseHoldsTheBacklog(t *testing.T) {
-	q := newQueues(t, open(t))
+	q := open(t)
 	q.enqueue(q.publish(2))
 	q.setPaused(true)
-	q.expect(q.exchange("a", 100), "")
+	q.expect(q.claim("a", 100), "")
 	q.setPaused(false)
-	q.expect(q.exchange("a", 100), "0 1")
+	q.expect(q.claim("a", 100), "0 1")
 }
 
 func TestFullBacklogFailsWhatComesNext(t *testing.T) {
 	for name, limits := range map[string]Limits{"count": {2, 1 << 20, 10}, "bytes": {1000, 100, 10}} {
-		q := newQueues(t, open(t))
+		q := open(t)
 		q.limits = limits
 		result := q.enqueue(q.publish(5))
 		if s := q.status(); result.Overflowed != 3 || s.Waiting != 2 || s.Failed != 3 || s.LastOutcome != message.OutcomeBacklogFull {
@@ -171,42 +194,24 @@ func TestFullBacklogFailsWhatComesNext(t *testing.T) {
 	}
 }
 
-func TestDeleteLeavesNoKey(t *testing.T) {
-	q := newQueues(t, open(t))
-	q.enqueue(q.publish(30))
-	held := q.exchange("a", 100, settleAll(q.exchange("a", 2), message.OutcomeBadStatus, PaceSteady)...)
-	check(q.DeleteSubscription(t.Context(), tester, acme, q.sub))
-	q.expect(q.exchange("a", 100, delivered(held)...), "")
-	check(q.Leave(t.Context(), "a"))
-	lasting := []string{q.key.format(), q.key.generation(), q.key.revision(), q.key.workspaces(), q.key.audit(acme), q.key.events(), q.key.subscriptionsVersion()}
-	for _, key := range q.db.Client.Keys(t.Context(), "*").Val() {
-		if !slices.Contains(lasting, key) {
-			t.Errorf("%s is left", key)
-		}
-	}
-	if audit := fmt.Sprint(testenv.Must(q.Audit(t.Context(), acme, AuditQuery{}))); strings.Contains(audit, "secret-path") {
-		t.Errorf("the audit log has the URL's path: %s", audit)
-	}
-}
-
 func TestFullRedisIsStillDrained(t *testing.T) {
 	server := testenv.Redis(t)
-	q := newQueues(t, openAt(t, server.URL()))
+	q := openAt(t, server.URL())
 	batch := q.publish(2)
 	check(server.Client().ConfigSet(t.Context(), "maxmemory", "1").Err())
 	q.enqueue(batch)
-	q.exchange("a", 0, delivered(q.expect(q.exchange("a", 100), "0 1"))...)
+	q.claim("a", 0, delivered(q.expect(q.claim("a", 100), "0 1"))...)
 	if s := q.status(); s.Total != 2 {
 		t.Errorf("status %+v", s)
 	}
 }
 
 func TestLogOfLargeBodiesKeepsFewer(t *testing.T) {
-	q := newQueues(t, open(t))
+	q := open(t)
 	q.limits = Limits{LogSize: 100} // with no backlog allowed, each is logged at once
 	check(q.db.Client.HSet(t.Context(), q.key.state(q.sub), "log_average", 64<<20).Err())
 	q.enqueue(q.publish(9))
-	if kept := len(testenv.Must(q.Attempts(t.Context(), acme, q.sub, AttemptQuery{})).Items); kept != 4 {
+	if kept := len(testenv.Must(q.Attempts(t.Context(), q.sub, AttemptQuery{})).Items); kept != 4 {
 		t.Errorf("kept %d attempts of 64 MiB on average, want 4", kept)
 	}
 }

@@ -4,19 +4,15 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/audit"
 	"gatepost/internal/base/field"
+	"gatepost/internal/base/listing"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
-	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 )
 
-func (q *queues) setPolicy(policy webhooks.Policy) {
-	testenv.Must(q.EditSubscription(q.t.Context(), tester, acme, q.sub, func(s *webhooks.Subscription) error {
-		s.Policy = policy
-		return nil
-	}))
+func (q *fixture) sendNext(d message.Delivery) {
+	q.commit(func(tx *redisdb.Tx) { q.SendNext(q.t.Context(), tx, d, 20) })
 }
 
 func retryIn(wait time.Duration, c Claim) Settlement {
@@ -25,57 +21,55 @@ func retryIn(wait time.Duration, c Claim) Settlement {
 
 func failed(x ClaimResult) []Settlement { return settleAll(x, message.OutcomeBadStatus, PaceSteady) }
 
-func allowAll(*webhooks.Subscription) error { return nil }
-
 func TestOrderedQueueWaitsForItsRetry(t *testing.T) {
-	q := newQueues(t, open(t))
-	q.setPolicy(webhooks.Policy{Ordered: true})
+	q := open(t)
+	q.configure(q.sub, Settings{Ordered: true, Slots: 1})
 	q.enqueue(q.publish(3))
-	first := q.expect(q.exchange("a", 100), "0")
-	q.expect(q.exchange("b", 100), "")
-	q.expect(q.exchange("a", 100, retryIn(20*time.Millisecond, first.Claims[0])), "")
+	first := q.expect(q.claim("a", 100), "0")
+	q.expect(q.claim("b", 100), "")
+	q.expect(q.claim("a", 100, retryIn(20*time.Millisecond, first.Claims[0])), "")
 	var again ClaimResult
 	testenv.Eventually(t, "the retry", func() bool {
-		again = q.exchange("b", 100)
+		again = q.claim("b", 100)
 		return len(again.Claims) > 0
 	})
 	if d := q.expect(again, "0").Claims[0].Delivery; d.Attempts != 1 || d.ID != first.Claims[0].Delivery.ID {
 		t.Errorf("retried as %+v", d)
 	}
-	second := q.expect(q.exchange("b", 100, failed(again)...), "1")
-	if x := q.expect(q.exchange("b", 100, retryIn(time.Hour, second.Claims[0])), ""); x.ReadyIn < 59*time.Minute {
+	second := q.expect(q.claim("b", 100, failed(again)...), "1")
+	if x := q.expect(q.claim("b", 100, retryIn(time.Hour, second.Claims[0])), ""); x.ReadyIn < 59*time.Minute {
 		t.Errorf("ready in %v", x.ReadyIn)
 	}
 	// A replay takes the place of the retry, and its success frees the line.
-	check(q.SendNext(t.Context(), tester, acme, second.Claims[0].Delivery, audit.WebhookReplayed, allowAll))
-	q.expect(q.exchange("b", 100, delivered(q.expect(q.exchange("b", 100), "1"))...), "2")
+	q.sendNext(second.Claims[0].Delivery)
+	q.expect(q.claim("b", 100, delivered(q.expect(q.claim("b", 100), "1"))...), "2")
 }
 
 func TestRateLimitSpacesClaims(t *testing.T) {
-	q := newQueues(t, open(t))
-	q.setPolicy(webhooks.Policy{RateLimit: field.Rate{Count: 2, Per: time.Hour}})
+	q := open(t)
+	q.configure(q.sub, Settings{RateLimit: field.Rate{Count: 2, Per: time.Hour}})
 	q.enqueue(q.publish(3))
-	done := delivered(q.expect(q.exchange("a", 100), "0"))
-	q.expect(q.exchange("b", 100), "")
-	if x := q.expect(q.exchange("a", 100, done...), ""); x.ReadyIn.Round(5*time.Minute) != 30*time.Minute {
+	done := delivered(q.expect(q.claim("a", 100), "0"))
+	q.expect(q.claim("b", 100), "")
+	if x := q.expect(q.claim("a", 100, done...), ""); x.ReadyIn.Round(5*time.Minute) != 30*time.Minute {
 		t.Errorf("ready in %v", x.ReadyIn)
 	}
 }
 
 func TestRecoverTakesWhatFailedAndWasNotReplayed(t *testing.T) {
-	q, ctx := newQueues(t, open(t)), t.Context()
+	q, ctx := open(t), t.Context()
 	q.enqueue(q.publish(4))
-	x := q.exchange("a", 100)
-	q.exchange("a", 100, append(failed(ClaimResult{Claims: x.Claims[:3]}), delivered(ClaimResult{Claims: x.Claims[3:]})...)...)
-	check(q.SendNext(ctx, tester, acme, x.Claims[1].Delivery, audit.WebhookReplayed, allowAll))
-	q.exchange("a", 0, delivered(q.expect(q.exchange("a", 100), "1"))...)
+	x := q.claim("a", 100)
+	q.claim("a", 100, append(failed(ClaimResult{Claims: x.Claims[:3]}), delivered(ClaimResult{Claims: x.Claims[3:]})...)...)
+	q.sendNext(x.Claims[1].Delivery)
+	q.claim("a", 0, delivered(q.expect(q.claim("a", 100), "1"))...)
 
 	recoverSince := func(ago time.Duration) Recovery {
-		return testenv.Must(q.Recover(ctx, tester, acme, q.sub, time.Now().Add(-ago), allowAll))
+		return testenv.Must(q.Recover(ctx, q.sub, listing.Period{Since: time.Now().Add(-ago), Until: time.Now().Add(time.Second)}))
 	}
 	later, first, second := recoverSince(-time.Hour), recoverSince(time.Hour), recoverSince(time.Hour)
 	before := first.Sent(q.status())
-	q.exchange("a", 0, failed(q.expect(q.exchange("a", 100), "0 2"))...)
+	q.claim("a", 0, failed(q.expect(q.claim("a", 100), "0 2"))...)
 	if after := first.Sent(q.status()); later.Queued != 0 || first.Queued != 2 || second.Queued != 0 || before != 0 || after != 2 || q.status().Recoverable != 2 {
 		t.Errorf("queued %v, %v, %v; sent %d, then %d", later, first, second, before, after)
 	}
@@ -90,7 +84,7 @@ func TestRecoverTakesWhatFailedAndWasNotReplayed(t *testing.T) {
 }
 
 func TestRepeatsOfAnIDCountOnceInEachWorkspace(t *testing.T) {
-	q := newQueues(t, open(t))
+	q := open(t)
 	batch := q.publish(5)
 	for i, workspace := range []string{"", "default", "other", ""} {
 		batch[i].Entry.Fields.ID, batch[i].Entry.Fields.Workspace = "order-1", workspace
@@ -98,7 +92,7 @@ func TestRepeatsOfAnIDCountOnceInEachWorkspace(t *testing.T) {
 	if repeats := q.enqueue(batch[:2]).Repeats + q.enqueue(batch).Repeats; repeats != 2 {
 		t.Errorf("%d repeats", repeats)
 	}
-	q.expect(q.exchange("a", 100), "0 2 4")
+	q.expect(q.claim("a", 100), "0 2 4")
 	if life := q.db.Client.TTL(t.Context(), q.key.of("once:default:order-1")).Val(); life.Round(time.Hour) != message.OnceWindow {
 		t.Errorf("the id is kept for %v", life)
 	}

@@ -19,7 +19,7 @@ func wantBacklog(t *testing.T, what string, got Backlog, count int64, oldest tim
 }
 
 func TestStatsFollowAnEventFromStreamToFailure(t *testing.T) {
-	ctx, q := t.Context(), newQueues(t, open(t))
+	ctx, q := t.Context(), open(t)
 	wantBacklog(t, "an empty stream", testenv.Must(q.StreamBacklog(ctx)), 0, 0)
 
 	anHourAgo := fmt.Sprint(time.Now().Add(-time.Hour-time.Second).UnixMilli(), "-0")
@@ -31,13 +31,13 @@ func TestStatsFollowAnEventFromStreamToFailure(t *testing.T) {
 	wantBacklog(t, "the stream", testenv.Must(q.StreamBacklog(ctx)), 0, 0)
 	wantBacklog(t, "the queue", testenv.Must(q.QueueStats(ctx)).Queued, 3, time.Hour)
 
-	q.exchange("gone", 1)
+	q.claim("gone", 1)
 	wantBacklog(t, "the queue behind an attempt", testenv.Must(q.QueueStats(ctx)).Queued, 3, 0)
 	check(q.Leave(ctx, "gone"))
 	wantBacklog(t, "the queue after a put-back", testenv.Must(q.QueueStats(ctx)).Queued, 3, time.Hour)
 
-	claim := q.exchange("relay", 1).Claims[0]
-	q.exchange("relay", 0, Attempted(claim.Name, &message.Attempt{Delivery: claim.Delivery, Outcome: message.OutcomeBadStatus}, PaceSteady))
+	claim := q.claim("relay", 1).Claims[0]
+	q.claim("relay", 0, Attempted(claim.Name, &message.Attempt{Delivery: claim.Delivery, Outcome: message.OutcomeBadStatus}, PaceSteady))
 	if got := testenv.Must(q.QueueStats(ctx)); got.Failing != 1 || got.Held.Count != 0 {
 		t.Errorf("after a failure: %+v", got)
 	}
@@ -49,10 +49,11 @@ func TestStatsFollowAnEventFromStreamToFailure(t *testing.T) {
 
 func TestStatsCoverEveryBusySubscriptionAndNoIdleOne(t *testing.T) {
 	server := testenv.Redis(t)
-	ctx, q := t.Context(), newQueues(t, openAt(t, server.URL()))
+	ctx, q := t.Context(), openAt(t, server.URL())
 	batch := q.publish(1)
 	for i := range 2 * statsBatch {
-		if id := subscribe(t, q.Store); i < statsBatch {
+		id := fmt.Sprint("sub_other", i)
+		if q.configure(id, Settings{}); i < statsBatch {
 			batch[0].Targets = append(batch[0].Targets, Target{id, fmt.Sprint("dlv_", i)})
 		}
 	}
@@ -63,21 +64,5 @@ func TestStatsCoverEveryBusySubscriptionAndNoIdleOne(t *testing.T) {
 	testenv.Must(fmt.Sscanf(testenv.Must(server.Client().InfoMap(ctx, "commandstats").Result())["Commandstats"]["cmdstat_hmget"], "calls=%d", &reads))
 	if reads != statsBatch+1 {
 		t.Errorf("read %d subscriptions, want the %d busy ones", reads, statsBatch+1)
-	}
-}
-
-func TestStatsCountTokensByTheirLastDay(t *testing.T) {
-	ctx, s := t.Context(), open(t)
-	testenv.Must(s.EditOwner(ctx, tester, ownerEdit("7", "admin", true)))
-	now, never, revoked := time.Now().UTC(), newToken("never", "7"), newToken("revoked", "7")
-	check(s.AddTokens(ctx, tester, never, revoked))
-	testenv.Must(s.RevokeToken(ctx, tester, acme, revoked.ID))
-	for _, days := range []int{-1, 0, 7, 8, 30, 31} {
-		token := newToken("dated", "7")
-		token.ExpiresAt = now.AddDate(0, 0, days)
-		check(s.AddTokens(ctx, tester, token))
-	}
-	if got, want := testenv.Must(s.Expiries(ctx, now)), (Expiries{Expired: 1, In7Days: 2, In30Days: 2, Later: 1, Never: 1}); got != want {
-		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
