@@ -8,8 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"gatepost/internal/base/ids"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
+	"gatepost/internal/profile"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 )
@@ -74,7 +76,10 @@ func invalidTokens(w *world) map[string]string {
 	}
 }
 
-// mintExpired writes to the store, because no command mints into the past.
+// operator is the caller for what a test writes through a service.
+var operator = caller.Caller{Kind: caller.Operator, Workspace: "default", Name: "test"}
+
+// mintExpired imports its token, because no command mints into the past.
 func mintExpired(w *world) string {
 	w.t.Helper()
 	db, err := redisdb.Open(redisdb.Config{URL: w.redis.URL()})
@@ -83,18 +88,15 @@ func mintExpired(w *world) string {
 	}
 	defer db.Close()
 	plaintext, now := access.NewPlaintext("itam_"), time.Now()
-	err = db.AddTokens(w.t.Context(), store.Actor{Name: "test"}, access.Token{
-		ID:        ids.New(access.TokenIDPrefix),
+	token := access.Token{
 		Hash:      access.HashToken(plaintext),
-		Workspace: "default",
-		Name:      "Expired token",
-		OwnerID:   ownerID,
-		Abilities: access.Abilities{"hardware:read"},
+		Settings:  access.Settings{Name: "Expired token", OwnerID: ownerID, Abilities: access.Abilities{"hardware:read"}},
 		CreatedAt: now.AddDate(0, -1, 0),
 		ExpiresAt: now.Add(-time.Minute),
-	})
-	if err != nil {
-		w.t.Fatal(err)
+	}
+	results, err := identity.NewService(db, profile.Default()).ImportTokens(w.t.Context(), operator, []identity.TokenImport{{Token: token}}, identity.ImportRun{})
+	if err != nil || results[0] != identity.RowAdded {
+		w.t.Fatalf("storing the token: %v, %v", results, err)
 	}
 	return plaintext
 }

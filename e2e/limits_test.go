@@ -7,8 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/base/field"
+	"gatepost/internal/audit"
 	"gatepost/internal/identity/access"
+	"gatepost/internal/profile"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
@@ -84,17 +85,20 @@ func TestSubscriptionLimit(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	receiver, first := w.subscribe("*")
-	s, err := redisdb.Open(redisdb.Config{URL: w.redis.URL()})
+	db, err := redisdb.Open(redisdb.Config{URL: w.redis.URL()})
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer func() { _ = s.Close() }()
-	info, err := s.Subscription(t.Context(), field.DefaultWorkspace, first.ID)
-	sub := info.Subscription
-	for i := 1; i < webhooks.MaxSubscriptions && err == nil; i++ {
-		sub.ID = fmt.Sprintf("%s%d", first.ID, i)
-		err = s.AddSubscription(t.Context(), store.Actor{}, sub)
-	}
+	defer func() { _ = db.Close() }()
+	sub := testenv.Must(webhooks.NewService(webhooks.Config{DB: db, Profile: profile.Default()}).Subscription(t.Context(), operator, first.ID)).Subscription
+	err = audit.Apply(t.Context(), db, operator, nil, func(c *audit.Change) error {
+		for i := 1; i < webhooks.MaxSubscriptions; i++ {
+			sub.ID = fmt.Sprintf("%s%d", first.ID, i)
+			sub.Put(t.Context(), c)
+			c.Record(t.Context(), audit.WebhookCreated, sub.ID, "")
+		}
+		return nil
+	})
 	if err != nil {
 		t.Fatalf("seeding: %v", err)
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"gatepost/internal/audit"
+	"gatepost/internal/identity"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks/message"
@@ -14,7 +15,7 @@ import (
 
 func (r *rig) hire(ids ...string) {
 	for _, id := range ids {
-		testenv.Must(r.ops.SetOwner(r.t.Context(), ops.OwnerInput{ID: id, Name: "Leaver", Email: "leaver@example.com", Role: "employee"}))
+		testenv.Must(r.owners.SetOwner(r.t.Context(), operator, id, identity.OwnerPatch{Name: new("Leaver"), Email: new("leaver@example.com"), Role: new("employee")}))
 	}
 }
 
@@ -22,7 +23,9 @@ func (r *rig) leave(userID string) {
 	r.publish(message.Published{Event: offboardEvent, Data: `{"user_id": ` + userID + ` }`})
 }
 
-func (r *rig) active(id string) bool { return testenv.Must(r.ops.Owner(r.t.Context(), id)).Active }
+func (r *rig) active(id string) bool {
+	return testenv.Must(r.owners.Owner(r.t.Context(), operator, id)).Active
+}
 
 func (r *rig) awaitLeavers(relay *Relay, outcome leaverOutcome, n int) {
 	r.t.Helper()
@@ -69,8 +72,8 @@ func TestOffboardingSparesWhoCameBackLater(t *testing.T) {
 	r.cfg.Offboard = true
 	r.hire("7")
 	r.leave("7")
-	testenv.Must(r.ops.DeactivateOwner(t.Context(), "7")) // as a relay did that died before the hand-over
-	testenv.Must(r.ops.ActivateOwner(t.Context(), "7"))
+	testenv.Must(r.owners.DeactivateOwner(t.Context(), operator, "7")) // as a relay did that died before the hand-over
+	testenv.Must(r.owners.ActivateOwner(t.Context(), operator, "7"))
 	relay, _ := r.start()
 	if r.awaitLeavers(relay, leaverReactivated, 1); !r.active("7") {
 		t.Fatal("an old event undid the reactivation")
@@ -97,7 +100,7 @@ func TestRelaysShareABurstOfLeavers(t *testing.T) {
 	r.next()
 	audited := 0
 	for q := (audit.Query{Action: string(audit.OwnerDeactivated)}); ; {
-		page := testenv.Must(r.ops.Audit(t.Context(), q))
+		page := testenv.Must(r.audit.List(t.Context(), operator, q))
 		audited += len(page.Items)
 		if q.Cursor = page.Next; q.Cursor == "" {
 			break
@@ -113,15 +116,15 @@ func TestRepeatOfALeaverEventDeactivatesNobody(t *testing.T) {
 	r, ctx := newRig(t, nil), t.Context()
 	r.cfg.Offboard = true
 	r.subscribe("*")
-	testenv.Must(r.ops.SetOwner(ctx, ops.OwnerInput{ID: "87", Name: "Leaver", Email: "leaver@example.com", Role: "employee"}))
+	testenv.Must(r.owners.SetOwner(ctx, operator, "87", identity.OwnerPatch{Name: new("Leaver"), Email: new("leaver@example.com"), Role: new("employee")}))
 	r.start()
 	event := message.Published{Event: offboardEvent, Data: `{"user_id":87}`, ID: "e1"}
 	r.publish(event)
 	r.next()
-	testenv.Must(r.ops.ActivateOwner(ctx, "87"))
+	testenv.Must(r.owners.ActivateOwner(ctx, operator, "87"))
 	r.publish(event)
 	r.publish(message.Published{Event: "after"})
-	if r.next(); !testenv.Must(r.ops.Owner(ctx, "87")).Active {
+	if r.next(); !testenv.Must(r.owners.Owner(ctx, operator, "87")).Active {
 		t.Error("the repeat deactivated the owner again")
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"gatepost/internal/audit"
 	"gatepost/internal/base/listing"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks"
@@ -31,7 +32,7 @@ func TestOnlyMatchingEventsAreSignedAndSent(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 	r.awaitTotal(sub.ID, 1)
-	if aside := testenv.Must(r.ops.SetAside(t.Context(), listing.Paging{})).Items; len(aside) != 1 || aside[0].Data != "{\xff" || !strings.Contains(aside[0].Reason, "UTF-8") {
+	if aside := testenv.Must(r.hooks.SetAside(t.Context(), operator, listing.Paging{})).Items; len(aside) != 1 || aside[0].Data != "{\xff" || !strings.Contains(aside[0].Reason, "UTF-8") {
 		t.Errorf("set aside: %+v", aside)
 	}
 	if metrics := get(relay, "/metrics").Body.String(); !strings.Contains(metrics, `gatepost_relay_deliveries_total{outcome="success"} 1`) {
@@ -52,7 +53,7 @@ func TestShutdownLogsTheAttemptInFlight(t *testing.T) {
 	r.next()
 	time.AfterFunc(100*time.Millisecond, func() { close(release) })
 	stop()
-	if s, live := r.status(sub.ID), testenv.Must(r.store.LiveRelays(t.Context())); s.LastStatus != http.StatusOK || s.Waiting != 0 || len(live) != 0 {
+	if s, live := r.status(sub.ID), testenv.Must(r.queues.LiveRelays(t.Context())); s.LastStatus != http.StatusOK || s.Waiting != 0 || len(live) != 0 {
 		t.Errorf("status %+v, relays %v", s, live)
 	}
 }
@@ -75,10 +76,10 @@ func TestClaimWhoseReplyWasLostIsSent(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, nil)
 	sub := r.subscribe("*")
-	ping := testenv.Must(r.ops.SendSample(t.Context(), sub.ID, message.TestPing))
+	ping := testenv.Must(r.hooks.SendSample(t.Context(), operator, sub.ID, message.TestPing, 0)).Delivery
 	relay := testenv.Must(New(r.cfg))
-	lost := queue.ClaimRequest{Relay: relay.dispatcher.name, Version: testenv.Must(r.store.AllSubscriptions(t.Context())).Version, Slots: 1, Bytes: 1}
-	if claims := testenv.Must(r.store.SettleAndClaim(t.Context(), lost)).Claims; len(claims) != 1 {
+	lost := queue.ClaimRequest{Relay: relay.dispatcher.name, Version: testenv.Must(webhooks.ReadAll(t.Context(), r.db)).Version, Slots: 1, Bytes: 1}
+	if claims := testenv.Must(r.queues.SettleAndClaim(t.Context(), lost)).Claims; len(claims) != 1 {
 		t.Fatalf("claimed %v", claims)
 	}
 	r.run(relay)
@@ -92,8 +93,11 @@ func TestDamagedSecretHoldsItsDeliveriesAndNoOthers(t *testing.T) {
 	r := newRig(t, nil)
 	damaged, sound := r.subscribe("*"), r.subscribe("*")
 	setSealed := func(sealed string) {
-		testenv.Must(r.store.EditSubscription(t.Context(), store.Actor{}, "default", damaged.ID, func(s *webhooks.Subscription) error {
-			s.SealedSecret = sealed
+		testenv.Must(0, audit.Apply(t.Context(), r.db, operator, nil, func(c *audit.Change) error {
+			sub := damaged.Subscription
+			sub.SealedSecret = sealed
+			sub.Put(t.Context(), c)
+			c.Record(t.Context(), audit.WebhookUpdated, sub.ID, "")
 			return nil
 		}))
 	}
@@ -117,6 +121,6 @@ func TestOldAttemptsAreTrimmed(t *testing.T) {
 	r.publish(message.Published{Event: "custom"})
 	r.awaitTotal(sub.ID, 1)
 	testenv.Eventually(t, "the log is empty", func() bool {
-		return len(testenv.Must(r.ops.Attempts(t.Context(), sub.ID, queue.AttemptQuery{})).Items) == 0
+		return len(testenv.Must(r.hooks.Attempts(t.Context(), operator, sub.ID, queue.AttemptQuery{})).Items) == 0
 	})
 }

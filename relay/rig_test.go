@@ -12,6 +12,9 @@ import (
 
 	"go.uber.org/goleak"
 
+	"gatepost/internal/audit"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/profile"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
@@ -24,6 +27,8 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
+var operator = caller.Caller{Kind: caller.Operator, Workspace: "default", Name: "test"}
+
 type received struct {
 	header http.Header
 	body   string
@@ -34,7 +39,10 @@ type rig struct {
 	t      testing.TB
 	cfg    Config
 	queues *queue.Queues
-	ops    *ops.Scope
+	db     *redisdb.DB
+	owners *identity.Service
+	hooks  *webhooks.Service
+	audit  *audit.Service
 	url    string
 	got    chan received
 }
@@ -52,19 +60,20 @@ func newRig(t testing.TB, answer http.HandlerFunc) *rig {
 		}
 	}))
 	t.Cleanup(receiver.Close)
-	r.url, r.store = receiver.URL, testenv.Must(redisdb.Open(redisdb.Config{URL: r.cfg.RedisURL}))
-	t.Cleanup(func() { _ = r.store.Close() })
-	svc := ops.Service{Store: r.store, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(r.cfg.SecretKey)), Policy: egress.Policy{AllowHTTP: true}}
-	r.ops = testenv.Must(svc.In("default", store.Actor{Name: "test"}))
+	r.url, r.db = receiver.URL, testenv.Must(redisdb.Open(redisdb.Config{URL: r.cfg.RedisURL}))
+	t.Cleanup(func() { _ = r.db.Close() })
+	app := profile.Default()
+	r.hooks = webhooks.NewService(webhooks.Config{DB: r.db, Profile: app, Keys: testenv.Must(secrets.ParseKeyring(r.cfg.SecretKey)), Policy: egress.Policy{AllowHTTP: true}})
+	r.queues, r.owners, r.audit = queue.New(r.db), identity.NewService(r.db, app), &audit.Service{DB: r.db, Profile: app}
 	return r
 }
 
 func (r *rig) subscribe(events ...string) webhooks.Saved {
-	return testenv.Must(r.ops.AddSubscription(r.t.Context(), webhooks.Patch{Name: new("receiver"), URL: &r.url, Events: &events}))
+	return testenv.Must(r.hooks.AddSubscription(r.t.Context(), operator, webhooks.Patch{Name: new("receiver"), URL: &r.url, Events: &events}, nil))
 }
 
 // publish skips the checks, as an app's XADD does.
-func (r *rig) publish(event message.Published) { testenv.Must(r.store.Publish(r.t.Context(), event)) }
+func (r *rig) publish(event message.Published) { testenv.Must(r.queues.Publish(r.t.Context(), event)) }
 
 // start runs a relay until the test ends, or stop is called.
 func (r *rig) start() (relay *Relay, stop func()) {
@@ -98,7 +107,7 @@ func (r *rig) next() received {
 }
 
 func (r *rig) status(id string) queue.Status {
-	return testenv.Must(r.ops.Subscription(r.t.Context(), id)).Status
+	return testenv.Must(r.hooks.Subscription(r.t.Context(), operator, id)).Status
 }
 
 func (r *rig) awaitTotal(id string, total int64) {

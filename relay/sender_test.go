@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"gatepost/internal/base/field"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
@@ -29,13 +30,13 @@ func TestRetryWaitsAsAskedAndTheLogHidesOwnHeaders(t *testing.T) {
 		w.Header().Set("Retry-After", "600")
 		http.Error(w, "bad key: "+req.Header.Get("X-Api-Key")[len("Bearer "):], http.StatusTooManyRequests)
 	})
-	sub := testenv.Must(r.ops.AddSubscription(t.Context(), webhooks.Patch{
-		Name: new("receiver"), URL: &r.url, Events: &[]string{"*"}, Retry: new("10ms"), Headers: &[]string{"X-Api-Key: Bearer hunter2hunter2"},
-	}))
+	sub := testenv.Must(r.hooks.AddSubscription(t.Context(), operator, webhooks.Patch{
+		Name: new("receiver"), URL: &r.url, Events: &[]string{"*"}, Retry: field.Parsed(new("10ms"), webhooks.ParseSchedule), Headers: &[]string{"X-Api-Key: Bearer hunter2hunter2"},
+	}, nil))
 	r.publish(message.Published{Event: "custom"})
 	r.start()
 	r.awaitTotal(sub.ID, 1)
-	a := testenv.Must(r.ops.Attempts(t.Context(), sub.ID, queue.AttemptQuery{})).Items[0]
+	a := testenv.Must(r.hooks.Attempts(t.Context(), operator, sub.ID, queue.AttemptQuery{})).Items[0]
 	if a.NextAt.Sub(a.At) < 10*time.Minute || string(a.Response) != "bad key: [hidden]\n" || a.Headers[len(a.Headers)-1].Value != message.Hidden {
 		t.Errorf("logged %+v", a)
 	}

@@ -13,8 +13,12 @@ import (
 	"testing"
 
 	"gatepost/internal/base/listing"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
+	"gatepost/internal/profile"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/secrets"
 )
 
@@ -101,10 +105,11 @@ func TestSecondRunTakesOverTheFirst(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer db.Close()
-	if n, err := db.CountTokens(t.Context(), "default"); n != 2 {
+	by, app := caller.Caller{Kind: caller.Operator, Workspace: "default"}, profile.Default()
+	if n, err := identity.NewService(db, app).CountTokens(t.Context(), by); n != 2 {
 		t.Errorf("%d tokens (%v), want one run's 2", n, err)
 	}
-	subs, err := db.Subscriptions(t.Context(), "default", listing.Paging{})
+	subs, err := webhooks.NewService(webhooks.Config{DB: db, Profile: app}).Subscriptions(t.Context(), by, listing.Paging{})
 	if len(subs.Items) != 1 || subs.Items[0].Status.Total != 2 || !subs.Items[0].Paused {
 		t.Errorf("want one paused subscription with both runs' deliveries, got %+v (%v)", subs.Items, err)
 	}

@@ -116,7 +116,7 @@ func TestExplainGoesByThePublishedMaps(t *testing.T) {
 	defer db.Close()
 	publish := func(handler, workspace, mode, path, ability string) *identity.RouteMap {
 		m := &identity.RouteMap{Workspace: workspace, Mode: mode, Routes: []routes.Route{{Methods: []string{"GET"}, Path: path, Ability: ability}}}
-		if err := db.PublishRouteMap(t.Context(), handler, m); err != nil {
+		if err := identity.NewGatewayStore(db).PublishRouteMap(t.Context(), handler, m); err != nil {
 			t.Fatal(err)
 		}
 		return m
@@ -132,7 +132,7 @@ func TestExplainGoesByThePublishedMaps(t *testing.T) {
 	if out := s.ok(ask, `"handlers": 2`, "Once enforced, it gets 403"); strings.Count(out, `"outcome"`) != 2 || strings.Contains(out, "false") {
 		t.Errorf("want two verdicts that pass, got %s", out)
 	}
-	if err := db.WithdrawRouteMap(t.Context(), "shadow", shadow); err != nil {
+	if err := identity.NewGatewayStore(db).WithdrawRouteMap(t.Context(), "shadow", shadow); err != nil {
 		t.Fatal(err)
 	}
 	if out := s.ok(ask); strings.Contains(out, "shadow") {

@@ -168,7 +168,7 @@ func TestSetAsideKeepsThePublishersID(t *testing.T) {
 }
 
 func TestASelfPauseIsNamed(t *testing.T) {
-	if got := subscriptionStatus(webhooks.SubscriptionJSON{Paused: true, PausedItself: true, Badge: view.Badge{Text: "Paused"}}); got != "Paused itself" {
+	if got := subscriptionStatus(webhooks.SubscriptionJSON{Paused: true, PausedItself: true, Badge: webhooks.BadgeJSON{Text: "Paused"}}); got != "Paused itself" {
 		t.Errorf("the status is %q", got)
 	}
 }

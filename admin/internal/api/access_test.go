@@ -13,6 +13,9 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 
 	"gatepost/internal/audit"
+	"gatepost/internal/base/field"
+	"gatepost/internal/identity"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
 )
 
@@ -71,7 +74,7 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 	unable, able := f.mint(f.acme, "1", others...), f.mint(f.acme, "1", ability)
 	outsider := f.mint(f.workspace("globex", "1"), "1", "*")
 	forged := []string{"X-Itam-Workspace", "acme", "X-Itam-Owner-Id", "1", "X-Itam-Owner-Role", "admin", "X-Itam-Abilities", "*", "X-Forwarded-Host", "acme.example.com"}
-	before := testenv.Must(f.acme.Audit(t.Context(), audit.Query{}))
+	before := testenv.Must(f.svc.Audit.List(t.Context(), f.acme, audit.Query{}))
 
 	refused := func(token string, status int, message string) {
 		t.Helper()
@@ -95,7 +98,7 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 	if seen := f.do(outsider.Plaintext, line, body, status, forged...).Body.String(); strings.Contains(seen, "acme") {
 		t.Errorf("another workspace sees %s", seen)
 	}
-	if after := testenv.Must(f.acme.Audit(t.Context(), audit.Query{})); !reflect.DeepEqual(before, after) {
+	if after := testenv.Must(f.svc.Audit.List(t.Context(), f.acme, audit.Query{})); !reflect.DeepEqual(before, after) {
 		t.Errorf("the workspace changed: %+v", after.Items[0])
 	}
 
@@ -125,7 +128,7 @@ func TestGatewayRefusals(t *testing.T) {
 		f.admin(line, "", http.StatusBadRequest)
 	}
 	for allowlist, status := range map[string]int{clientIP: http.StatusOK, "198.51.100.0/24": http.StatusUnauthorized} {
-		token := testenv.Must(f.acme.MintToken(t.Context(), ops.TokenInput{Name: "Fenced", OwnerID: "1", Abilities: []string{"*"}, Allowlist: allowlist}))
+		token := testenv.Must(f.svc.Identity.MintToken(t.Context(), f.acme, identity.NewToken{TokenPatch: identity.TokenPatch{Name: new("Fenced")}, OwnerID: "1", Abilities: []string{"*"}, Allowlist: field.Parsed(&allowlist, access.ParseAllowlist)}))
 		f.do(token.Plaintext, "GET /audit", "", status, "X-Forwarded-For", "198.51.100.1")
 	}
 	w, body := httptest.NewRecorder(), new(bodyProbe)
@@ -170,13 +173,13 @@ func TestBodyHeldBackCannotOutliveItsToken(t *testing.T) {
 	go func() {
 		defer sender.Close()
 		_, _ = io.WriteString(sender, "{") // returns once the handler is reading
-		testenv.Must(f.acme.RevokeToken(t.Context(), f.root.ID))
+		testenv.Must(f.svc.Identity.RevokeToken(t.Context(), f.acme, f.root.ID))
 		_, _ = io.WriteString(sender, `"name":"heir","owner_id":"1","abilities":["*"]}`)
 	}()
 	r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/api/v1/tokens", body)
 	r.Header.Set("Authorization", "Bearer "+f.root.Plaintext)
 	r.Header.Set("Content-Type", jsonType)
-	if w := f.send(r); w.Code != http.StatusUnauthorized || testenv.Must(f.acme.CountTokens(t.Context())) != 0 {
+	if w := f.send(r); w.Code != http.StatusUnauthorized || testenv.Must(f.svc.Identity.CountTokens(t.Context(), f.acme)) != 0 {
 		t.Errorf("got %d: %s", w.Code, w.Body)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
+	"gatepost/internal/webhooks/queue"
 )
 
 // objectOfSize returns a JSON object of exactly that many bytes.
@@ -18,7 +19,7 @@ func objectOfSize(size int) string { return `{"a":"` + strings.Repeat("x", size-
 
 func (f *fixture) wantNoEvents() {
 	f.t.Helper()
-	if entries := testenv.Must(f.svc.Store.ReadEvents(f.t.Context(), 10, time.Millisecond)); len(entries) != 0 {
+	if entries := testenv.Must(queue.New(f.svc.DB).ReadEvents(f.t.Context(), 10, time.Millisecond)); len(entries) != 0 {
 		f.t.Errorf("the stream has %d entries, want none", len(entries))
 	}
 }
@@ -39,7 +40,7 @@ func TestWholeBodyIsTheEventsData(t *testing.T) {
 			t.Errorf("the answer for %s is %+v", c.path, got)
 		}
 	}
-	entries := testenv.Must(f.svc.Store.ReadEvents(t.Context(), 10, time.Millisecond))
+	entries := testenv.Must(queue.New(f.svc.DB).ReadEvents(t.Context(), 10, time.Millisecond))
 	if len(entries) != len(cases) {
 		t.Fatalf("the stream has %d entries, want %d", len(entries), len(cases))
 	}
@@ -86,7 +87,7 @@ func TestWholeBodyHeldBackCannotOutliveItsToken(t *testing.T) {
 	go func() {
 		defer sender.Close()
 		_, _ = io.WriteString(sender, "{") // returns once the handler is reading
-		testenv.Must(f.acme.RevokeToken(t.Context(), f.root.ID))
+		testenv.Must(f.svc.Identity.RevokeToken(t.Context(), f.acme, f.root.ID))
 		_, _ = io.WriteString(sender, "}")
 	}()
 	r := httptest.NewRequestWithContext(t.Context(), http.MethodPost, basePath+"/events/a", body)

@@ -11,6 +11,8 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
+	"gatepost/admin/internal/backend"
+	"gatepost/internal/caller"
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/guard"
 	"gatepost/internal/profile"
@@ -25,11 +27,11 @@ const clientIP = "203.0.113.7"
 // fixture is an API with the workspace acme, its admin 1 and its employee 2.
 type fixture struct {
 	t       *testing.T
-	svc     *ops.Service
+	svc     *backend.Services
 	handler http.Handler
 	doc     *openapi3.T
 	log     strings.Builder
-	acme    *ops.Scope
+	acme    caller.Caller
 	// root is the admin's * token.
 	root identity.Minted
 }
@@ -37,32 +39,32 @@ type fixture struct {
 func newFixture(t *testing.T) *fixture {
 	t.Helper()
 	db := testenv.Must(redisdb.Open(redisdb.Config{URL: testenv.QuickRedis(t)}))
-	g := testenv.Must(guard.New(guard.Config{Store: db}))
+	g := testenv.Must(guard.New(guard.Config{Store: identity.NewGatewayStore(db)}))
 	t.Cleanup(func() { _, _ = g.Close(), db.Close() })
-	f := &fixture{t: t, svc: &ops.Service{Store: db, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))}}
+	f := &fixture{t: t, svc: backend.New(webhooks.Config{DB: db, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))})}
 	f.handler = New(Config{
-		Ops: f.svc, Guard: g, Log: slog.New(slog.NewTextHandler(&f.log, nil)),
+		Services: f.svc, Guard: g, Log: slog.New(slog.NewTextHandler(&f.log, nil)),
 		ClientAddr: func(*http.Request) netip.Addr { return netip.MustParseAddr(clientIP) },
 	})
 	f.doc = testenv.Must(openapi3.NewLoader().LoadFromData(f.send(httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/api/openapi.json", nil)).Body.Bytes()))
 	f.acme = f.workspace("acme", "1")
-	testenv.Must(f.acme.SetOwner(t.Context(), ops.OwnerInput{ID: "2", Name: "Employee", Email: "employee@example.com", Role: "employee"}))
+	testenv.Must(f.svc.Identity.SetOwner(t.Context(), f.acme, "2", identity.OwnerPatch{Name: new("Employee"), Email: new("employee@example.com"), Role: new("employee")}))
 	f.root = f.mint(f.acme, "1", "*")
 	return f
 }
 
-func (f *fixture) workspace(name, adminID string) *ops.Scope {
-	scope := testenv.Must(f.svc.In(name, store.Actor{Name: "test"}))
-	testenv.Must(scope.SetOwner(f.t.Context(), ops.OwnerInput{ID: adminID, Name: "Admin", Email: "admin@example.com", Role: "admin"}))
-	return scope
+func (f *fixture) workspace(name, adminID string) caller.Caller {
+	by := caller.Caller{Kind: caller.Operator, Workspace: name, Name: "test"}
+	testenv.Must(f.svc.Identity.SetOwner(f.t.Context(), by, adminID, identity.OwnerPatch{Name: new("Admin"), Email: new("admin@example.com"), Role: new("admin")}))
+	return by
 }
 
-func (f *fixture) mint(scope *ops.Scope, owner string, abilities ...string) identity.Minted {
-	return testenv.Must(scope.MintToken(f.t.Context(), ops.TokenInput{Name: "Token of " + scope.Workspace(), OwnerID: owner, Abilities: abilities}))
+func (f *fixture) mint(by caller.Caller, owner string, abilities ...string) identity.Minted {
+	return testenv.Must(f.svc.Identity.MintToken(f.t.Context(), by, identity.NewToken{TokenPatch: identity.TokenPatch{Name: new("Token of " + by.Workspace)}, OwnerID: owner, Abilities: abilities}))
 }
 
 func (f *fixture) subscribe() webhooks.Saved {
-	return testenv.Must(f.acme.AddSubscription(f.t.Context(), webhooks.Patch{Name: new("Hook of acme"), URL: new("https://hooks.example.com/"), Events: &[]string{"*"}}))
+	return testenv.Must(f.svc.Webhooks.AddSubscription(f.t.Context(), f.acme, webhooks.Patch{Name: new("Hook of acme"), URL: new("https://hooks.example.com/"), Events: &[]string{"*"}}, nil))
 }
 
 func (f *fixture) send(r *http.Request) *httptest.ResponseRecorder {

@@ -10,6 +10,7 @@ import (
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks/queue"
 )
 
 func tokenWith(members string) string {
@@ -93,7 +94,7 @@ func TestOtherErrors(t *testing.T) {
 	f.admin("PATCH /webhooks/"+sub.ID, `{"paused":true}`, http.StatusOK)
 	f.admin("POST /webhooks/"+sub.ID+"/test", "", http.StatusConflict)
 
-	f.svc.Keys = nil
+	f.svc.Webhooks.Keys = nil
 	w := f.admin("POST /webhooks/"+sub.ID+"/secret", "", http.StatusServiceUnavailable)
 	if w.Header().Get("Retry-After") == "" || !strings.Contains(f.log.String(), "operation=revealSecret") {
 		t.Errorf("the headers are %v and the log is %q", w.Header(), f.log.String())
@@ -127,7 +128,7 @@ func TestEventDataIsUntouched(t *testing.T) {
 	for _, data := range sent {
 		f.admin("POST /events", `{"event":"a.b","data":`+data+`}`, http.StatusAccepted)
 	}
-	entries := testenv.Must(f.svc.Store.ReadEvents(t.Context(), 10, time.Millisecond))
+	entries := testenv.Must(queue.New(f.svc.DB).ReadEvents(t.Context(), 10, time.Millisecond))
 	for i, data := range sent {
 		if got := entries[i].Fields; got.Data != data || got.Workspace != "acme" {
 			t.Errorf("the stream has %+v, want the data %s", got, data)

@@ -17,17 +17,17 @@ import (
 
 // failDelivery stands in for a relay: it logs one failed delivery, and leaves.
 func (f *fixture) failDelivery(subscription string) (id string) {
-	ctx, db := f.t.Context(), f.svc.Store
-	id, version := ids.New(message.DeliveryIDPrefix), testenv.Must(db.AllSubscriptions(ctx)).Version
-	testenv.Must(f.acme.Publish(ctx, message.Published{Event: "hardware.created"}))
-	routed := queue.Routed{Entry: testenv.Must(db.ReadEvents(ctx, 1, time.Second))[0], Body: []byte("{}"), Targets: []queue.Target{{SubscriptionID: subscription, DeliveryID: id}}}
-	testenv.Must(db.HandOver(ctx, version, queue.Limits{Backlog: 10, BacklogBytes: 1 << 20, LogSize: 10}, []queue.Routed{routed}))
-	x := store.Exchange{Relay: "test", Version: version, LogSize: 10, Slots: 1, Bytes: 1 << 20}
-	claim := testenv.Must(db.Exchange(ctx, x)).Claims[0]
+	ctx, queues := f.t.Context(), queue.New(f.svc.DB)
+	id, version := ids.New(message.DeliveryIDPrefix), testenv.Must(webhooks.ReadAll(ctx, f.svc.DB)).Version
+	testenv.Must(f.svc.Webhooks.Publish(ctx, f.acme, message.Published{Event: "hardware.created"}))
+	routed := queue.Routed{Entry: testenv.Must(queues.ReadEvents(ctx, 1, time.Second))[0], Body: []byte("{}"), Targets: []queue.Target{{SubscriptionID: subscription, DeliveryID: id}}}
+	testenv.Must(queues.Enqueue(ctx, version, queue.Limits{Backlog: 10, BacklogBytes: 1 << 20, LogSize: 10}, []queue.Routed{routed}))
+	x := queue.ClaimRequest{Relay: "test", Version: version, LogSize: 10, Slots: 1, Bytes: 1 << 20}
+	claim := testenv.Must(queues.SettleAndClaim(ctx, x)).Claims[0]
 	attempt := &message.Attempt{Delivery: claim.Delivery, At: time.Now(), Outcome: message.OutcomeBadStatus, Status: http.StatusBadGateway}
 	x.Slots, x.Settle = 0, []queue.Settlement{queue.Attempted(claim.Name, attempt, queue.PaceSteady)}
-	testenv.Must(db.Exchange(ctx, x))
-	testenv.Must(0, db.Leave(ctx, x.Relay))
+	testenv.Must(queues.SettleAndClaim(ctx, x))
+	testenv.Must(0, queues.Leave(ctx, x.Relay))
 	return id
 }
 
@@ -47,7 +47,7 @@ func TestDeliverySettings(t *testing.T) {
 	const all = `[["5s","1m"],false,3,"10/s","3d",["X-Key"]]`
 	sub := expect("POST /webhooks", `{"name":"N","url":"https://hooks.example.com/","events":["hardware.*"],"secret":"the receiver's own",
 		"retry":["5s","1m"],"max_in_flight":3,"rate_limit":"10/s","pause_after":"3d","headers":{"x-key":"hush"}}`, http.StatusCreated, all)
-	if got := testenv.Must(f.acme.RevealSecret(t.Context(), sub.ID)); got != "the receiver's own" {
+	if got := testenv.Must(f.svc.Webhooks.RevealSecret(t.Context(), f.acme, sub.ID)); got != "the receiver's own" {
 		t.Errorf("the secret is %q", got)
 	}
 	patch := "PATCH /webhooks/" + sub.ID
@@ -76,8 +76,8 @@ func TestReplayRecoverAndSample(t *testing.T) {
 		}
 	}
 	f.admin("POST "+hook+"/test", `{"event":"hardware.assigned"}`, http.StatusAccepted)
-	db := f.svc.Store
-	claims := testenv.Must(db.Exchange(t.Context(), store.Exchange{Relay: "test", Version: testenv.Must(db.AllSubscriptions(t.Context())).Version, Slots: 10, Bytes: 1 << 20})).Claims
+	queues := queue.New(f.svc.DB)
+	claims := testenv.Must(queues.SettleAndClaim(t.Context(), queue.ClaimRequest{Relay: "test", Version: testenv.Must(webhooks.ReadAll(t.Context(), f.svc.DB)).Version, Slots: 10, Bytes: 1 << 20})).Claims
 	if !slices.ContainsFunc(claims, func(c queue.Claim) bool { return c.Delivery.Event == "hardware.assigned" }) {
 		t.Errorf("no sample is among %+v", claims)
 	}
@@ -92,7 +92,7 @@ func TestRotateSecret(t *testing.T) {
 	sub := f.subscribe()
 	line := "POST /webhooks/" + sub.ID + "/rotate-secret"
 	got := decode[webhooks.SavedSubscriptionJSON](f.admin(line, "", http.StatusOK))
-	if got.Secret == sub.Secret || got.Secret != testenv.Must(f.acme.RevealSecret(t.Context(), sub.ID)) || time.Until(*got.PreviousSecretUntil).Round(time.Hour) != 24*time.Hour {
+	if got.Secret == sub.Secret || got.Secret != testenv.Must(f.svc.Webhooks.RevealSecret(t.Context(), f.acme, sub.ID)) || time.Until(*got.PreviousSecretUntil).Round(time.Hour) != 24*time.Hour {
 		t.Errorf("rotated to %+v", got)
 	}
 	f.admin(line, "", http.StatusConflict)
@@ -108,7 +108,7 @@ func TestPublishWithID(t *testing.T) {
 		f.admin("POST /events", `{"event":"a","id":`+id+`}`, http.StatusAccepted)
 	}
 	var got []string
-	for _, entry := range testenv.Must(f.svc.Store.ReadEvents(t.Context(), 10, time.Second)) {
+	for _, entry := range testenv.Must(queue.New(f.svc.DB).ReadEvents(t.Context(), 10, time.Second)) {
 		got = append(got, entry.Fields.ID)
 	}
 	if !slices.Equal(got, []string{"order-7", "412", ""}) {

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"gatepost/internal/audit"
+	"gatepost/internal/identity"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks"
 )
@@ -20,11 +21,11 @@ func TestEveryPageKeepsOthersOut(t *testing.T) {
 	s, ctx := newSite(t), t.Context()
 	acme, insider := s.in("acme"), s.admin("acme", "insider")
 	s.setOwner("acme", "private-owner", "staff")
-	token := testenv.Must(acme.MintToken(ctx, ops.TokenInput{Name: "private token", OwnerID: "insider", Abilities: []string{"*"}}))
-	sub := testenv.Must(acme.AddSubscription(ctx, webhooks.Patch{Name: new("private hook"), URL: new("https://example.com"), Events: &[]string{"*"}}))
+	token := testenv.Must(s.svc.Identity.MintToken(ctx, acme, identity.NewToken{TokenPatch: identity.TokenPatch{Name: new("private token")}, OwnerID: "insider", Abilities: []string{"*"}}))
+	sub := testenv.Must(s.svc.Webhooks.AddSubscription(ctx, acme, webhooks.Patch{Name: new("private hook"), URL: new("https://example.com"), Events: &[]string{"*"}}, nil))
 	demoted, outsider := s.admin("acme", "demoted"), s.admin("other", "insider")
 	s.setOwner("acme", "demoted", "staff")
-	history := func() string { return fmt.Sprint(testenv.Must(acme.Audit(ctx, audit.Query{}))) }
+	history := func() string { return fmt.Sprint(testenv.Must(s.svc.Audit.List(ctx, acme, audit.Query{}))) }
 	before := history()
 
 	ids := strings.NewReplacer("tokens/{id}", "tokens/"+token.ID, "webhooks/{id}", "webhooks/"+sub.ID, "owners/{id}", "owners/private-owner")
@@ -76,7 +77,7 @@ func TestLoginLinkWorksOnceAndResetsThePassword(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.setOwner("acme", "7", "it-admin")
-	link, first := testenv.Must(s.in("acme").LoginLink(t.Context(), "7", "/")), s.browser()
+	link, first := testenv.Must(s.svc.SignIn.LoginLink(t.Context(), s.in("acme"), "7", "/")), s.browser()
 	s.browser().send(http.MethodHead, link, nil)
 	first.get(link).expect(t, http.StatusOK, "Set a password")
 	s.browser().get(link).expect(t, http.StatusUnauthorized, "has been used")
@@ -90,7 +91,7 @@ func TestLoginLinkWorksOnceAndResetsThePassword(t *testing.T) {
 	second.post("/admin/account", "password", password+"2", "repeat", password+"2").expect(t, http.StatusUnprocessableEntity, "not your current password")
 
 	reset := s.browser()
-	reset.get(testenv.Must(s.in("acme").LoginLink(t.Context(), "7", "/")))
+	reset.get(testenv.Must(s.svc.SignIn.LoginLink(t.Context(), s.in("acme"), "7", "/")))
 	reset.post("/admin/account", "password", password+"2", "repeat", password+"2").expect(t, http.StatusOK, "Password set")
 	if first.signedIn() || second.signedIn() || !reset.signedIn() {
 		t.Error("a new password must end the other sessions, and only those")
@@ -127,8 +128,8 @@ func TestSessionsEndForGood(t *testing.T) {
 			s.setOwner("acme", "demoted", "admin")
 		},
 		"deactivated": func(*browser) {
-			testenv.Must(s.in("acme").DeactivateOwner(t.Context(), "deactivated"))
-			testenv.Must(s.in("acme").ActivateOwner(t.Context(), "deactivated"))
+			testenv.Must(s.svc.Identity.DeactivateOwner(t.Context(), s.in("acme"), "deactivated"))
+			testenv.Must(s.svc.Identity.ActivateOwner(t.Context(), s.in("acme"), "deactivated"))
 		},
 	} {
 		b := s.admin("acme", id)
@@ -138,7 +139,7 @@ func TestSessionsEndForGood(t *testing.T) {
 		}
 	}
 	s.setOwner("acme", "staff", "staff")
-	if _, err := s.in("acme").LoginLink(t.Context(), "staff", "/"); err == nil {
+	if _, err := s.svc.SignIn.LoginLink(t.Context(), s.in("acme"), "staff", "/"); err == nil {
 		t.Error("a non-admin got a login link")
 	}
 }
@@ -159,7 +160,7 @@ func TestFormHeldBackCannotOutliveItsSession(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer res.Body.Close()
-	if role := testenv.Must(s.in("acme").Owner(t.Context(), "7")).Role; role != "staff" {
+	if role := testenv.Must(s.svc.Identity.Owner(t.Context(), s.in("acme"), "7")).Role; role != "staff" {
 		t.Errorf("the owner is %s again", role)
 	}
 }

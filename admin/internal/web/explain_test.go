@@ -13,9 +13,9 @@ func TestExplainFormGivesTheVerdict(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	b := s.admin("acme", "7")
-	token := testenv.Must(s.in("acme").MintToken(t.Context(), ops.TokenInput{Name: "Sync", OwnerID: "7", Abilities: []string{"scim"}}))
+	token := testenv.Must(s.svc.Identity.MintToken(t.Context(), s.in("acme"), identity.NewToken{TokenPatch: identity.TokenPatch{Name: new("Sync")}, OwnerID: "7", Abilities: []string{"scim"}}))
 	routes := []routes.Route{{Methods: []string{"GET"}, Path: "/scim/**", Ability: "scim"}}
-	if err := s.svc.Store.PublishRouteMap(t.Context(), "gateway", &identity.RouteMap{Workspace: "acme", Routes: routes}); err != nil {
+	if err := identity.NewGatewayStore(s.svc.DB).PublishRouteMap(t.Context(), "gateway", &identity.RouteMap{Workspace: "acme", Routes: routes}); err != nil {
 		t.Fatal(err)
 	}
 	form := tokenPath(token.ID) + "/explain"

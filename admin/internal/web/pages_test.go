@@ -32,13 +32,13 @@ func TestMintShowsThePlaintextOnce(t *testing.T) {
 
 	sent, fields := maps.Clone(b.hidden), []string{"name", "Sync", "owner_id", "7", "abilities", "scim", "expires_at", ""}
 	token := plaintext.FindString(b.post(homePath, fields...).expect(t, http.StatusOK, "Token minted", "audit finding", "/scim/v2/Users").body)
-	if grant := testenv.Must(s.svc.Store.Lookup(t.Context(), []access.Hash{access.HashToken(token)})).Grants[0]; grant == nil || !grant.Token.ExpiresAt.IsZero() {
+	if grant := testenv.Must(identity.NewGatewayStore(s.svc.DB).Lookup(t.Context(), []access.Hash{access.HashToken(token)})).Grants[0]; grant == nil || !grant.Token.ExpiresAt.IsZero() {
 		t.Fatalf("the banner's token is %+v", grant)
 	}
 	refreshed := b.get(homePath)
 	b.hidden = sent
 	resent := b.post(homePath, fields...).expect(t, http.StatusOK, "sent already")
-	if plaintext.MatchString(refreshed.body+resent.body) || testenv.Must(s.in("acme").CountTokens(t.Context())) != 1 {
+	if plaintext.MatchString(refreshed.body+resent.body) || testenv.Must(s.svc.Identity.CountTokens(t.Context(), s.in("acme"))) != 1 {
 		t.Error("the token was shown again, or another was minted")
 	}
 }
@@ -47,7 +47,7 @@ func TestShortFormGrantsOnlyReading(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.admin("acme", "7").post(settingsPath+"/tokens", "name", "Reports", "owner_id", "7", "abilities", "*").expect(t, http.StatusOK, "Token minted")
-	got := testenv.Must(s.in("acme").Tokens(t.Context(), identity.TokenQuery{})).Items[0].Abilities.String()
+	got := testenv.Must(s.svc.Identity.Tokens(t.Context(), s.in("acme"), identity.TokenQuery{})).Items[0].Abilities.String()
 	if got != "hardware:read,software:read,users:read,audit:read,webhooks:read" {
 		t.Errorf("granted %s", got)
 	}
@@ -72,19 +72,19 @@ func TestUsersTextStaysText(t *testing.T) {
 	t.Parallel()
 	const markup, name = `"><img src=x onerror=alert(1)>`, `=1+1;@cmd"><img src=x onerror=alert(1)>`
 	s, ctx := newSite(t), t.Context()
-	b, acme, st := s.admin("acme", "7"), s.in("acme"), s.svc.Store
-	testenv.Must(acme.SetOwner(ctx, ops.OwnerInput{ID: "7", Name: name}))
-	token := testenv.Must(acme.MintToken(ctx, ops.TokenInput{Name: name, OwnerID: "7", Abilities: []string{"*"}}))
-	sub := testenv.Must(acme.AddSubscription(ctx, webhooks.Patch{Name: new(name), URL: new("https://example.com/"), Events: &[]string{"*"}}))
+	b, acme, queues := s.admin("acme", "7"), s.in("acme"), queue.New(s.svc.DB)
+	testenv.Must(s.svc.Identity.SetOwner(ctx, acme, "7", identity.OwnerPatch{Name: new(name)}))
+	token := testenv.Must(s.svc.Identity.MintToken(ctx, acme, identity.NewToken{TokenPatch: identity.TokenPatch{Name: new(name)}, OwnerID: "7", Abilities: []string{"*"}}))
+	sub := testenv.Must(s.svc.Webhooks.AddSubscription(ctx, acme, webhooks.Patch{Name: new(name), URL: new("https://example.com/"), Events: &[]string{"*"}}, nil))
 
 	// A relay's part: one attempt with a hostile response, and one entry set aside.
-	testenv.Must(acme.SendSample(ctx, sub.ID, message.TestPing))
-	x := store.Exchange{Relay: "r", Version: testenv.Must(st.AllSubscriptions(ctx)).Version, Slots: 1, Bytes: 1, LogSize: 9}
+	testenv.Must(s.svc.Webhooks.SendSample(ctx, acme, sub.ID, message.TestPing, 0))
+	x := queue.ClaimRequest{Relay: "r", Version: testenv.Must(webhooks.ReadAll(ctx, s.svc.DB)).Version, Slots: 1, Bytes: 1, LogSize: 9}
 	attempt := &message.Attempt{At: time.Now(), Outcome: message.OutcomeBadStatus, Status: 500, Response: []byte("\xff\xfe</pre>" + markup)}
-	x.Settle = []queue.Settlement{queue.Attempted(testenv.Must(st.Exchange(ctx, x)).Claims[0].Name, attempt, queue.PaceSteady)}
-	testenv.Must(st.Exchange(ctx, x))
-	testenv.Must(st.Publish(ctx, message.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}))
-	testenv.Must(st.HandOver(ctx, x.Version, queue.Limits{}, []queue.Routed{{Entry: testenv.Must(st.ReadEvents(ctx, 1, time.Second))[0], Reason: markup}}))
+	x.Settle = []queue.Settlement{queue.Attempted(testenv.Must(queues.SettleAndClaim(ctx, x)).Claims[0].Name, attempt, queue.PaceSteady)}
+	testenv.Must(queues.SettleAndClaim(ctx, x))
+	testenv.Must(queues.Publish(ctx, message.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}))
+	testenv.Must(queues.Enqueue(ctx, x.Version, queue.Limits{}, []queue.Routed{{Entry: testenv.Must(queues.ReadEvents(ctx, 1, time.Second))[0], Reason: markup}}))
 
 	b.get(subscriptionPath(sub.ID)).expect(t, http.StatusOK, "\uFFFD</pre>"+markup)
 	for _, path := range []string{
@@ -111,7 +111,7 @@ func TestAuditExportHasEveryPage(t *testing.T) {
 		"until=" + today.Add(time.Hour).Format(time.DateOnly):   listing.MaxPageSize + 100,
 		"since=" + today.AddDate(0, 0, 2).Format(time.DateOnly): 0,
 	} {
-		if got := strings.Count(b.get("/admin/audit/export?format=jsonl&action=token.minted&"+query).body, "}\n"); got != want {
+		if got := strings.Count(b.get("/admin/audit/export?format=jsonl&action=token.imported&"+query).body, "}\n"); got != want {
 			t.Errorf("%s: %d lines, want %d", query, got, want)
 		}
 	}
@@ -119,12 +119,12 @@ func TestAuditExportHasEveryPage(t *testing.T) {
 
 func seedTokens(s *site, n int) {
 	for range n / 100 {
-		batch := make([]access.Token, 100)
+		batch := make([]identity.TokenImport, 100)
 		for i := range batch {
 			id := ids.New(access.TokenIDPrefix)
-			batch[i] = access.Token{ID: id, Hash: access.HashToken(id), Workspace: "acme", Name: "Token " + id, OwnerID: "7", Abilities: []string{"scim"}}
+			batch[i].Token = access.Token{Hash: access.HashToken(id), Settings: access.Settings{Name: "Token " + id, OwnerID: "7", Abilities: []string{"scim"}}}
 		}
-		testenv.Must(0, s.svc.Store.AddTokens(s.tb.Context(), store.Actor{Name: "seed"}, batch...))
+		testenv.Must(s.svc.Identity.ImportTokens(s.tb.Context(), s.in("acme"), batch, identity.ImportRun{}))
 	}
 }
 
@@ -153,7 +153,7 @@ func TestDeliverySettingsSurviveTheEditForm(t *testing.T) {
 	}
 	b.post(settingsPath+"/webhooks", fields("https://example.com/a", "headers", "Authorization: hunter2\r\n", "secret", "brought along")...).
 		expect(t, http.StatusOK, "Subscribed", "brought along")
-	path := subscriptionPath(testenv.Must(s.in("acme").Subscriptions(t.Context(), listing.Paging{})).Items[0].ID)
+	path := subscriptionPath(testenv.Must(s.svc.Webhooks.Subscriptions(t.Context(), s.in("acme"), listing.Paging{})).Items[0].ID)
 	form := b.get(path+"/edit").expect(t, http.StatusOK, `value="5s,1m"`, `name="ordered" checked`, `value="10/s"`, `value="3d"`, `value="hardware.*" checked`)
 	page := b.post(path+"/edit", fields("https://example.com/b")...).expect(t, http.StatusOK, "After 5s, 1m", "in order, at most 10/s", "Authorization")
 	if strings.Contains(form.body+page.body+b.get("/admin/audit").body, "hunter2") {

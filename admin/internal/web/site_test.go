@@ -13,26 +13,29 @@ import (
 	"strings"
 	"testing"
 
-	"gatepost/internal/identity/signin"
+	"gatepost/admin/internal/backend"
+	"gatepost/internal/caller"
+	"gatepost/internal/identity"
 	"gatepost/internal/profile"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/secrets"
 )
 
 // site is the pages on a store of their own.
 type site struct {
 	tb  testing.TB
-	svc *ops.Service
+	svc *backend.Services
 	url string
 }
 
 func newSite(tb testing.TB) *site {
-	st := testenv.Must(redisdb.Open(redisdb.Config{URL: testenv.QuickRedis(tb)}))
-	tb.Cleanup(func() { _ = st.Close() })
-	svc := &ops.Service{Store: st, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))}
+	db := testenv.Must(redisdb.Open(redisdb.Config{URL: testenv.QuickRedis(tb)}))
+	tb.Cleanup(func() { _ = db.Close() })
+	svc := backend.New(webhooks.Config{DB: db, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))})
 	server := httptest.NewServer(New(Config{
-		Ops: svc, SignIn: &signin.Service{Store: st, Profile: svc.Profile}, Log: slog.New(slog.DiscardHandler), Workspace: "acme",
+		Services: svc, Log: slog.New(slog.DiscardHandler), Workspace: "acme",
 		ClientAddr: func(*http.Request) netip.Addr { return netip.MustParseAddr("203.0.113.9") },
 		Secure:     func(*http.Request) bool { return false },
 	}))
@@ -40,19 +43,19 @@ func newSite(tb testing.TB) *site {
 	return &site{tb: tb, svc: svc, url: server.URL}
 }
 
-func (s *site) in(workspace string) *ops.Scope {
-	return testenv.Must(s.svc.In(workspace, store.Actor{Name: "test"}))
+func (s *site) in(workspace string) caller.Caller {
+	return caller.Caller{Kind: caller.Operator, Workspace: workspace, Name: "test"}
 }
 
 func (s *site) setOwner(workspace, id, role string) {
-	testenv.Must(s.in(workspace).SetOwner(s.tb.Context(), ops.OwnerInput{ID: id, Name: "Owner " + id, Email: id + "@example.com", Role: role}))
+	testenv.Must(s.svc.Identity.SetOwner(s.tb.Context(), s.in(workspace), id, identity.OwnerPatch{Name: new("Owner " + id), Email: new(id + "@example.com"), Role: new(role)}))
 }
 
 // admin makes an admin and signs them in.
 func (s *site) admin(workspace, id string) *browser {
 	s.setOwner(workspace, id, "admin")
 	b := s.browser()
-	b.get(testenv.Must(s.in(workspace).LoginLink(s.tb.Context(), id, "/")))
+	b.get(testenv.Must(s.svc.SignIn.LoginLink(s.tb.Context(), s.in(workspace), id, "/")))
 	return b
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/oauth2-proxy/mockoidc"
 
 	"gatepost/internal/audit"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/signin"
 	"gatepost/internal/testenv"
 )
@@ -55,11 +56,12 @@ func newSSOSite(t *testing.T) *ssoSite {
 	t.Cleanup(func() { _ = s.idp.Server.Close() })
 	server := httptest.NewUnstartedServer(nil)
 	s.url = "http://" + server.Listener.Addr().String()
-	s.signIn = &signin.Service{Store: s.svc.Store, Profile: s.svc.Profile, Provider: testenv.Must(signin.NewProvider(signin.ProviderConfig{
+	s.signIn = s.svc.SignIn
+	s.signIn.Provider = testenv.Must(signin.NewProvider(signin.ProviderConfig{
 		Issuer: s.idp.Issuer(), ClientID: s.idp.ClientID, ClientSecret: s.idp.ClientSecret, PublicURL: s.url, Workspaces: []string{"acme"},
-	}))}
+	}))
 	server.Config.Handler = New(Config{
-		Ops: s.svc, SignIn: s.signIn, Log: slog.New(slog.NewTextHandler(&s.log, nil)), Workspace: "acme",
+		Services: s.svc, Log: slog.New(slog.NewTextHandler(&s.log, nil)), Workspace: "acme",
 		ClientAddr:   func(*http.Request) netip.Addr { return netip.MustParseAddr("203.0.113.9") },
 		Secure:       func(*http.Request) bool { return false },
 		SignInFailed: func(err error) { refusal, _ := signin.RefusalOf(err); s.refused = refusal.Reason },
@@ -96,8 +98,8 @@ func TestSSOAdmitsOnlyAVerifiedAdmin(t *testing.T) {
 	s.setOwner("acme", "gone", "admin")
 	s.setOwner("acme", "twin", "admin")
 	s.setOwner("other", "stranger", "admin")
-	testenv.Must(s.in("acme").DeactivateOwner(t.Context(), "gone"))
-	testenv.Must(s.in("acme").SetOwner(t.Context(), ops.OwnerInput{ID: "twin2", Name: "Twin", Email: "Twin@example.com", Role: "employee"}))
+	testenv.Must(s.svc.Identity.DeactivateOwner(t.Context(), s.in("acme"), "gone"))
+	testenv.Must(s.svc.Identity.SetOwner(t.Context(), s.in("acme"), "twin2", identity.OwnerPatch{Name: new("Twin"), Email: new("Twin@example.com"), Role: new("employee")}))
 	type c = jwt.MapClaims
 	both := []string{s.idp.ClientID, "other"}
 	for name, tc := range map[string]struct {
@@ -138,7 +140,7 @@ func TestSSOAdmitsOnlyAVerifiedAdmin(t *testing.T) {
 			}
 		})
 	}
-	if n := len(testenv.Must(s.in("acme").Audit(t.Context(), audit.Query{Action: string(audit.OwnerSignedIn)})).Items); n != 5 {
+	if n := len(testenv.Must(s.svc.Audit.List(t.Context(), s.in("acme"), audit.Query{Action: string(audit.OwnerSignedIn)})).Items); n != 5 {
 		t.Errorf("%d sign-ins were audited, want 5", n)
 	}
 	b := s.browser()

@@ -11,18 +11,19 @@ import (
 	"gatepost/internal/profile"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
+	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/secrets"
 )
 
 var soundRedis = []string{"--appendonly", "yes", "--maxmemory", "64mb"}
 
-func open(t *testing.T, url string) *store.Store {
-	st, err := redisdb.Open(redisdb.Config{URL: url})
+func open(t *testing.T, url string) *redisdb.DB {
+	db, err := redisdb.Open(redisdb.Config{URL: url})
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = db.Close() })
-	return st
+	return db
 }
 
 // trouble lists the findings that are not OK, and checks what all must share.
@@ -92,17 +93,17 @@ func TestFindings(t *testing.T) {
 
 func TestWritesNothingAndKnowsTheStoresKey(t *testing.T) {
 	server, key := testenv.Redis(t, soundRedis...), secrets.NewKey()
-	st := open(t, server.URL())
-	Examine(t.Context(), st, key, profile.Default())
+	db := open(t, server.URL())
+	Examine(t.Context(), db, key, profile.Default())
 	if keys, err := server.Client().Keys(t.Context(), "*").Result(); err != nil || len(keys) > 0 {
 		t.Fatalf("doctor left %v (%v)", keys, err)
 	}
 	ring, _ := secrets.ParseKeyring(key)
-	id, err := db.SecretKeyID(t.Context(), ring)
+	id, err := webhooks.SecretKeyID(t.Context(), db, ring)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if report := Examine(t.Context(), st, key, profile.Default()); !slices.Contains(report.Findings, fine("secret_key", "is the store's (id %s)", id)) {
+	if report := Examine(t.Context(), db, key, profile.Default()); !slices.Contains(report.Findings, fine("secret_key", "is the store's (id %s)", id)) {
 		t.Errorf("the key was not recognised: %+v", report)
 	}
 }
