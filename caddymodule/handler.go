@@ -14,6 +14,7 @@ import (
 	"github.com/caddyserver/caddy/v2"
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
+	"gatepost/caddymodule/internal/handover"
 	"gatepost/internal/base/field"
 	"gatepost/internal/identity/guard"
 )
@@ -148,7 +149,7 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	h.refuser = guard.NewRefuser(h.log)
 	server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
 	if ok {
-		if err := smoothReloads(ctx, server); err != nil {
+		if err := handover.Enable(ctx, server); err != nil {
 			return err
 		}
 	}

@@ -1,4 +1,6 @@
-package caddymodule
+// Package handover passes a server's TCP sockets from one Caddy configuration to the
+// next, so that a reload drops no new connection.
+package handover
 
 import (
 	"context"
@@ -13,25 +15,25 @@ import (
 	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 )
 
-// maxHandOver bounds how long a reload waits for clients. The new configuration
+// maxWait bounds how long a reload waits for clients. The new configuration
 // is serving meanwhile.
-const maxHandOver = 2 * time.Second
+const maxWait = 2 * time.Second
 
-// handOver holds back a server's shutdown while it has connections that are
+// drain holds back a server's shutdown while it has connections that are
 // yet to get their first answer. Once net/http is shutting down, it hangs up
 // on any request that it reads, and clients do not retry on a new connection.
-type handOver struct {
+type drain struct {
 	fresh sync.Map // of net.Conn
 	count atomic.Int64
 }
 
-// handOvers has an entry for each server with a handler, however many it has.
-var handOvers sync.Map
+// enabled has each server for which Enable has run.
+var enabled sync.Map
 
-// smoothReloads moves server's TCP addresses to keptNetwork and gives it a
-// handOver. The Caddyfile cannot name that network itself: Caddy copies a bind
-// address, network and all, into the ACME issuer, which then cannot listen.
-func smoothReloads(ctx caddy.Context, server *caddyhttp.Server) error {
+// Enable moves server's TCP addresses to keptNetwork. It may be called more than once.
+// The Caddyfile cannot name that network itself: Caddy copies a bind address, network
+// and all, into the ACME issuer, which then cannot listen.
+func Enable(ctx caddy.Context, server *caddyhttp.Server) error {
 	app, err := ctx.App("http")
 	if err != nil {
 		return err
@@ -41,11 +43,11 @@ func smoothReloads(ctx caddy.Context, server *caddyhttp.Server) error {
 	if app.(*caddyhttp.App).ShutdownDelay > 0 {
 		return nil
 	}
-	h := new(handOver)
-	if _, has := handOvers.LoadOrStore(server, h); has {
+	h := new(drain)
+	if _, has := enabled.LoadOrStore(server, h); has {
 		return nil
 	}
-	context.AfterFunc(ctx, func() { handOvers.Delete(server) })
+	context.AfterFunc(ctx, func() { enabled.Delete(server) })
 	for i, text := range server.Listen {
 		if addr, err := caddy.ParseNetworkAddress(text); err == nil && addr.Network == "tcp" && addr.StartPort != 0 {
 			addr.Network = keptNetwork
@@ -60,7 +62,7 @@ func smoothReloads(ctx caddy.Context, server *caddyhttp.Server) error {
 	return events.(*caddyevents.App).On("stopping", h)
 }
 
-func (h *handOver) track(conn net.Conn, state http.ConnState) {
+func (h *drain) track(conn net.Conn, state http.ConnState) {
 	switch {
 	case state == http.StateNew:
 		h.count.Add(1)
@@ -74,8 +76,8 @@ func (h *handOver) track(conn net.Conn, state http.ConnState) {
 
 // Handle runs after the next configuration has started and before this one's
 // servers shut down. It waits only if they get no more connections.
-func (h *handOver) Handle(context.Context, caddy.Event) error {
-	for deadline := time.Now().Add(maxHandOver); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
+func (h *drain) Handle(context.Context, caddy.Event) error {
+	for deadline := time.Now().Add(maxWait); time.Now().Before(deadline); time.Sleep(time.Millisecond) {
 		if superseded, allSeen := passOnSockets(); !superseded || allSeen && h.count.Load() == 0 {
 			break
 		}
