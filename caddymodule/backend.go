@@ -3,7 +3,6 @@ package caddymodule
 import (
 	"context"
 	"errors"
-	"sync"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -33,8 +32,7 @@ type backend struct {
 	guard    *guard.Guard
 	shadow   *guard.Shadow
 	streams  *guard.Streams
-	stop     context.CancelFunc
-	workers  sync.WaitGroup
+	stop     func()
 }
 
 // acquireBackend returns the backend for settings, to be released once.
@@ -58,10 +56,10 @@ func openBackend(settings backendSettings) (*backend, error) {
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	b := &backend{settings: settings, db: db, store: s, guard: g, shadow: guard.NewShadow(g, s), streams: guard.NewStreams(g), stop: stop}
-	b.workers.Go(func() { b.shadow.Run(ctx, func(err error) { logBackgroundError(countFailure(err)) }) })
-	b.workers.Go(func() { b.streams.Run(ctx) })
+	b := &backend{settings: settings, db: db, store: s, guard: g, shadow: guard.NewShadow(g, s), streams: guard.NewStreams(g)}
+	b.stop = guard.InBackground(b.streams.Run, func(ctx context.Context) {
+		b.shadow.Run(ctx, func(err error) { logBackgroundError(countFailure(err)) })
+	})
 	return b, nil
 }
 
@@ -79,6 +77,5 @@ func (b *backend) release() error {
 // Destruct closes the backend when its last handler has released it.
 func (b *backend) Destruct() error {
 	b.stop()
-	b.workers.Wait()
 	return errors.Join(b.guard.Close(), b.db.Close())
 }

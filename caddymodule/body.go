@@ -49,28 +49,16 @@ func (h *Handler) forwardChecking(w http.ResponseWriter, r *http.Request, next c
 		return true
 	})
 	own := w.Header().Clone()
-	late := &lateRefusal{body: body}
-	err := h.forward(w, r, next, &d, late)
-	if !late.replacesResponse {
+	var refusal *guard.Decision
+	err := h.forward(w, r, next, &d, func() bool {
+		refusal = body.Refusal()
+		return refusal != nil
+	})
+	if refusal == nil {
 		return err
 	}
 	clear(w.Header())
 	maps.Copy(w.Header(), own)
-	h.refuser.Answer(w, kept, *body.Refusal())
+	h.refuser.Answer(w, kept, *refusal)
 	return nil
-}
-
-// lateRefusal decides between the app's response and a refusal of the body's end.
-type lateRefusal struct {
-	body             *guard.Body
-	replacesResponse bool
-}
-
-// settle is called once, when the response is about to start. It may be called on nil.
-func (l *lateRefusal) settle() (replacesResponse bool) {
-	if l == nil {
-		return false
-	}
-	l.replacesResponse = l.body.Refusal() != nil
-	return l.replacesResponse
 }

@@ -4,9 +4,11 @@ package caddymodule
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"reflect"
 	"strings"
 	"time"
@@ -17,6 +19,7 @@ import (
 	"gatepost/caddymodule/internal/handover"
 	"gatepost/internal/base/field"
 	"gatepost/internal/identity/guard"
+	"gatepost/internal/profile"
 )
 
 func init() {
@@ -98,15 +101,15 @@ type Handler struct {
 
 	policy *guard.Policy
 	// tokenHeaders are those in which a token can come, and vary joins them.
-	tokenHeaders []string
-	vary         string
-	log          *slog.Logger
-	mode         mode
-	workspace    workspaceSource
-	headers      *guard.IdentityHeaders
-	refuser      *guard.Refuser
-	backend      *backend
-	publisher    *publisher
+	tokenHeaders   []string
+	vary           string
+	log            *slog.Logger
+	mode           mode
+	workspace      workspaceSource
+	headers        *guard.IdentityHeaders
+	refuser        *guard.Refuser
+	backend        *backend
+	stopPublishing func()
 }
 
 // CaddyModule returns the Caddy module information.
@@ -161,8 +164,22 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	if h.backend, err = acquireBackend(settings); err != nil {
 		return err
 	}
-	h.publisher = h.publish(app)
+	published := h.routeMap(func(int) string { return "" })
+	published.Profile = app.Fingerprint()
+	h.stopPublishing = guard.InBackground(func(ctx context.Context) { h.publish(ctx, published) })
 	return nil
+}
+
+// loadProfile reads the file that the profile option names, or else the variable.
+func (h *Handler) loadProfile() (*profile.Profile, error) {
+	if h.Profile == "" {
+		return profile.Load(os.Getenv(profile.Variable))
+	}
+	path, err := caddy.NewReplacer().ReplaceOrErr(h.Profile, true, true)
+	if err != nil {
+		return nil, fmt.Errorf("profile: %q: %w", h.Profile, err)
+	}
+	return profile.Load(path)
 }
 
 func (h *Handler) backendSettings() (backendSettings, error) {
@@ -197,7 +214,7 @@ func (h *Handler) Cleanup() error {
 	if h.backend == nil {
 		return nil
 	}
-	h.publisher.stop()
+	h.stopPublishing()
 	return h.backend.release()
 }
 

@@ -2,6 +2,8 @@ package caddymodule
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/guard"
@@ -11,17 +13,10 @@ import (
 type mode struct{ shadow, forwardAuth bool }
 
 func parseMode(text string) (mode, error) {
-	switch text {
-	case "", "enforce":
-		return mode{}, nil
-	case "shadow":
-		return mode{shadow: true}, nil
-	case "forward_auth":
-		return mode{forwardAuth: true}, nil
-	case "forward_auth_shadow":
-		return mode{shadow: true, forwardAuth: true}, nil
+	if text != "" && !slices.Contains([]string{"enforce", "shadow", "forward_auth", "forward_auth_shadow"}, text) {
+		return mode{}, fmt.Errorf("mode: %q must be enforce, shadow, forward_auth or forward_auth_shadow", text)
 	}
-	return mode{}, fmt.Errorf("mode: %q must be enforce, shadow, forward_auth or forward_auth_shadow", text)
+	return mode{shadow: strings.HasSuffix(text, "shadow"), forwardAuth: strings.HasPrefix(text, "forward_auth")}, nil
 }
 
 // check checks a request in the handler's mode.

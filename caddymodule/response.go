@@ -26,7 +26,7 @@ type responseWriter struct {
 	caddyhttp.ResponseWriterWrapper
 	handler  *Handler
 	decision guard.Decision
-	late     *lateRefusal
+	refused  func() bool
 	// connect marks a WebSocket over HTTP/2 or HTTP/3, whose status is 200.
 	connect bool
 	// replaced means that a refusal takes the place of whatever is written.
@@ -38,14 +38,15 @@ type responseWriter struct {
 
 var responseWriters = sync.Pool{New: func() any { return new(responseWriter) }}
 
-// forward calls next. late is nil unless the request's body could still be refused.
-func (h *Handler) forward(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler, d *guard.Decision, late *lateRefusal) error {
-	if d.Outcome != access.Admitted && !d.Optional && late == nil {
+// forward calls next. refused is nil unless the request's body could still be refused. It is
+// asked once, when the response is about to start, and true discards the response.
+func (h *Handler) forward(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler, d *guard.Decision, refused func() bool) error {
+	if d.Outcome != access.Admitted && !d.Optional && refused == nil {
 		return next.ServeHTTP(w, r)
 	}
 	s := responseWriters.Get().(*responseWriter)
 	defer s.finish() // a proxy panics to abort a response
-	s.ResponseWriter, s.handler, s.decision, s.late, s.connect = w, h, *d, late, r.Method == http.MethodConnect
+	s.ResponseWriter, s.handler, s.decision, s.refused, s.connect = w, h, *d, refused, r.Method == http.MethodConnect
 	if r.ProtoMajor >= 3 { // where a deadline does not end the request's context
 		ctx, cancel := context.WithCancel(r.Context())
 		r, s.cancel = r.WithContext(ctx), cancel
@@ -116,7 +117,7 @@ func (s *responseWriter) start(upgraded bool) {
 	if s.started {
 		return
 	}
-	if s.started, s.replaced = true, s.late.settle(); s.replaced {
+	if s.started, s.replaced = true, s.refused != nil && s.refused(); s.replaced {
 		return
 	}
 	header := s.Header()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/redisdb"
 )
@@ -35,16 +36,6 @@ func (r *record) identity() *Identity {
 	return r.packed.unpack()
 }
 
-// hold stores the grant in the record, packed if that is asked for and possible.
-func (r *record) hold(grant *access.Grant, packed bool) {
-	if packed {
-		r.packed, packed = pack(grant)
-	}
-	if !packed {
-		r.whole, r.packed = new(newIdentity(grant)), packedGrant{}
-	}
-}
-
 // lease says that the store still had a generation at some time after sentAt.
 type lease struct {
 	generation string
@@ -68,8 +59,6 @@ func newCache(size int) (*cache, error) {
 	c.failure.Store(new(failure))
 	return c, nil
 }
-
-func (c *cache) close() { c.records.StopAllGoroutines() }
 
 // get returns the record for hash if it may be trusted now, and the lease's age.
 func (c *cache) get(hash access.Hash, now time.Time) (*record, time.Duration) {
@@ -104,11 +93,13 @@ func (c *cache) put(hash access.Hash, grant *access.Grant, read lease) *record {
 	if grant != nil {
 		life := minRecordLife + rand.N(minRecordLife) //nolint:gosec // jitter, not a secret
 		rec = &record{generation: read.generation, staleAt: read.sentAt.Add(life)}
-		rec.hold(grant, c.records.EstimatedSize() > packAbove)
+		if c.records.EstimatedSize() <= packAbove || !rec.packed.pack(grant) {
+			rec.whole, rec.packed = new(newIdentity(grant)), packedGrant{}
+		}
 		if cached {
 			rec.use = old.Value.use
 		} else {
-			rec.use = newLastUse(&grant.Token)
+			rec.use = &lastUse{latest: identity.Use{TokenID: grant.Token.ID}}
 		}
 	}
 	switch {

@@ -117,7 +117,7 @@ func TestTheCacheIsBounded(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer c.close()
+	defer c.records.StopAllGoroutines()
 	for i := range 1000 {
 		c.put(access.HashToken(fmt.Sprint(i)), &access.Grant{}, lease{generation: "first"})
 	}

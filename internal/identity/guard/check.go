@@ -100,11 +100,10 @@ func (g *Guard) count(req *Request, d *Decision) {
 func (g *Guard) lookUp(ctx context.Context, hash access.Hash, asked access.Request) Decision {
 	cached, leaseAge := g.cache.get(hash, asked.At)
 	if cached != nil {
-		if decision := checkRecord(cached, asked); !decision.Outcome.Concealed() {
+		if decision := checkRecord(cached, asked, FromCache); !decision.Outcome.Concealed() {
 			if leaseAge > renewAfter {
 				g.reader.requestRenewal()
 			}
-			decision.Source = FromCache
 			return decision
 		}
 	}
@@ -115,9 +114,7 @@ func (g *Guard) lookUp(ctx context.Context, hash access.Hash, asked access.Reque
 	}
 	fresh, err := g.reader.read(ctx, hash)
 	if err == nil {
-		decision := checkRecord(fresh, asked)
-		decision.Source = FromStore
-		return decision
+		return checkRecord(fresh, asked, FromStore)
 	}
 	outcome := failureOutcome(ctx, err)
 	if outcome == access.StoreUnavailable {
@@ -129,12 +126,12 @@ func (g *Guard) lookUp(ctx context.Context, hash access.Hash, asked access.Reque
 }
 
 // checkRecord checks a token's record, which is nil for an unknown token.
-func checkRecord(rec *record, asked access.Request) Decision {
+func checkRecord(rec *record, asked access.Request, source Source) Decision {
 	if rec == nil {
-		return Decision{Outcome: access.Check(nil, asked)}
+		return Decision{Outcome: access.Check(nil, asked), Source: source}
 	}
 	id := rec.identity()
-	decision := Decision{Outcome: access.Check(id.Grant, asked), TokenID: id.Token.ID}
+	decision := Decision{Outcome: access.Check(id.Grant, asked), Source: source, TokenID: id.Token.ID}
 	if !decision.Outcome.Concealed() {
 		decision.Identity, decision.record = id, rec
 	}

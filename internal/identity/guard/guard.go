@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -51,16 +52,12 @@ type Config struct {
 
 // Guard checks requests. It is safe for concurrent use.
 type Guard struct {
+	config  Config
 	cache   *cache
 	reader  *reader
 	uses    *useLog
-	stop    context.CancelFunc
-	workers sync.WaitGroup
-
-	store         Store
-	history       history
-	serveStale    time.Duration
-	counterPrefix string
+	history history
+	stop    func()
 }
 
 // New starts a Guard, which the caller must Close. It does not wait for the
@@ -73,17 +70,13 @@ func New(cfg Config) (*Guard, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	g := &Guard{cache: cache, reader: newReader(cfg.Store, cache), uses: &useLog{store: cfg.Store}, stop: stop, store: cfg.Store,
-		serveStale: cfg.ServeStale, counterPrefix: cfg.CounterPrefix}
-	for range readWorkers {
-		g.workers.Go(func() { g.reader.serve(ctx) })
+	reader := &reader{store: cfg.Store, cache: cache, queue: make(chan waiter, maxWaiting), renewals: make(chan struct{}, 1)}
+	g := &Guard{cache: cache, reader: reader, uses: &useLog{store: cfg.Store}, config: cfg}
+	jobs := append(slices.Repeat([]func(context.Context){g.reader.serve}, readWorkers), g.reader.renewLease, g.writeBehind)
+	if cfg.ServeStale > 0 {
+		jobs = append(jobs, g.reader.keepLease)
 	}
-	g.workers.Go(func() { g.reader.renewLease(ctx) })
-	if g.serveStale > 0 {
-		g.workers.Go(func() { g.reader.keepLease(ctx) })
-	}
-	g.workers.Go(func() { g.writeBehind(ctx, cfg.OnError) })
+	g.stop = InBackground(jobs...)
 	return g, nil
 }
 
@@ -99,7 +92,30 @@ func CheckCacheSize(size int) error {
 // The error says if some could not be written.
 func (g *Guard) Close() error {
 	g.stop()
-	g.workers.Wait()
-	g.cache.close()
-	return errors.Join(g.uses.drain(), g.history.flush(context.Background(), g.store))
+	g.cache.records.StopAllGoroutines()
+	return errors.Join(g.uses.drain(), g.history.flush(context.Background(), g.config.Store))
+}
+
+// InBackground starts each job in a goroutine. stop ends their context and waits for them.
+func InBackground(jobs ...func(context.Context)) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	for _, job := range jobs {
+		running.Go(func() { job(ctx) })
+	}
+	return func() { cancel(); running.Wait() }
+}
+
+// every calls pass at an interval until ctx ends.
+func every(ctx context.Context, interval time.Duration, pass func()) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			pass()
+		}
+	}
 }

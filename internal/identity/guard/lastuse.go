@@ -29,10 +29,6 @@ type lastUse struct {
 	queued bool
 }
 
-func newLastUse(token *access.Token) *lastUse {
-	return &lastUse{latest: identity.Use{TokenID: token.ID}}
-}
-
 // take returns the latest use. The next one will queue the token again.
 func (u *lastUse) take() identity.Use {
 	u.mu.Lock()
@@ -112,11 +108,11 @@ func (l *useLog) flush(ctx context.Context) (int, error) {
 }
 
 // writeBehind writes uses and refusals until ctx ends.
-func (g *Guard) writeBehind(ctx context.Context, onError func(error)) {
+func (g *Guard) writeBehind(ctx context.Context) {
 	every(ctx, flushInterval, func() {
 		_, err := g.uses.flush(ctx)
-		if err = cmp.Or(err, g.history.flush(ctx, g.store)); err != nil && ctx.Err() == nil && onError != nil {
-			onError(err)
+		if err = cmp.Or(err, g.history.flush(ctx, g.config.Store)); err != nil && ctx.Err() == nil && g.config.OnError != nil {
+			g.config.OnError(err)
 		}
 	})
 }

@@ -23,13 +23,13 @@ type packedGrant struct {
 
 // pack reports false for a grant that would not come back exactly as it is, such
 // as one with an allowlist or with a field that this file does not know.
-func pack(g *access.Grant) (packedGrant, bool) {
+func (p *packedGrant) pack(g *access.Grant) bool {
 	t, o := &g.Token, &g.Owner
-	p := packedGrant{
+	*p = packedGrant{
 		text: strings.Join([]string{t.ID, t.Workspace, t.Name, t.SanctumID, o.ID, o.Name, o.Email, o.Role, t.Abilities.String()}, "\x00"),
 		hash: t.Hash, imported: t.Imported, created: t.CreatedAt.Unix(), expires: t.ExpiresAt.Unix(), lastUse: g.LastUse.Unix(),
 	}
-	return p, reflect.DeepEqual(p.unpack().Grant, g)
+	return reflect.DeepEqual(p.unpack().Grant, g)
 }
 
 func (p *packedGrant) unpack() *Identity {

@@ -50,10 +50,6 @@ type readResult struct {
 	err    error
 }
 
-func newReader(s Store, c *cache) *reader {
-	return &reader{store: s, cache: c, queue: make(chan waiter, maxWaiting), renewals: make(chan struct{}, 1)}
-}
-
 // read returns a token's record from the store, or nil if it has none.
 func (r *reader) read(ctx context.Context, hash access.Hash) (*record, error) {
 	began := time.Now()

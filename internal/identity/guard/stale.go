@@ -52,12 +52,11 @@ func (c *cache) fail(sentAt time.Time, err error) {
 func (g *Guard) lookUpStale(hash access.Hash, asked access.Request) (Decision, bool) {
 	failed, held := g.cache.failure.Load(), g.cache.lease.Load()
 	asked.At = time.Now() // the request may have waited for a read
-	if g.serveStale == 0 || failed.refused || !failed.sentAt.After(held.sentAt) || asked.At.Sub(held.sentAt) >= g.serveStale {
+	if g.config.ServeStale == 0 || failed.refused || !failed.sentAt.After(held.sentAt) || asked.At.Sub(held.sentAt) >= g.config.ServeStale {
 		return Decision{}, false
 	}
 	if rec, ok := g.cache.records.GetIfPresent(hash); ok && rec.generation == held.generation {
-		if decision := checkRecord(rec, asked); !decision.Outcome.Concealed() {
-			decision.Source = FromStaleCache
+		if decision := checkRecord(rec, asked, FromStaleCache); !decision.Outcome.Concealed() {
 			return decision, true
 		}
 	}

@@ -78,7 +78,7 @@ func (s *Streams) pass(ctx context.Context) {
 	err := s.refresh(ctx, open)
 	grace := streamGrace
 	if err != nil && !redisdb.Refused(err) {
-		grace = max(grace, s.guard.serveStale)
+		grace = max(grace, s.guard.config.ServeStale)
 	}
 	now := time.Now()
 	for _, st := range open {
