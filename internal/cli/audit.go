@@ -26,7 +26,7 @@ func (a *app) auditCommand() *cobra.Command {
 				q.Paging = p
 				return ws.Audit.List(ctx, ws.by, q)
 			},
-			view:    func(e audit.Entry) audit.Entry { return e },
+			view:    listing.Same[audit.Entry],
 			columns: []string{"TIME", "ACTOR", "FROM", "ACTION", "TARGET", "DETAIL"},
 			row: func(e audit.Entry) []string {
 				return []string{stamp(e.At), e.Actor, e.Address, string(e.Action), e.Target, e.Detail}

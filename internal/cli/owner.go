@@ -40,7 +40,7 @@ A new owner needs all three flags; for an existing one, a flag left out keeps it
 			if !result.Active {
 				a.note("This owner is inactive; `gatepost owner activate` lets them hold tokens again.")
 			}
-			return a.answer(result.JSON(), "%s owner %s: %s <%s>, %s.", verb, result.ID, result.Name, result.Email, result.Role)
+			return a.answer(result, "%s owner %s: %s <%s>, %s.", verb, result.ID, result.Name, result.Email, result.Role)
 		}),
 	}
 	cmd.Flags().StringVar(&name, "name", "", "the owner's `name`")
@@ -59,7 +59,7 @@ func (a *app) ownerDeactivate() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.answer(result.JSON(), "Deactivated owner %s (%s). Tokens revoked: %d.", result.ID, result.Name, result.Revoked)
+			return a.answer(result, "Deactivated owner %s (%s). Tokens revoked: %d.", result.ID, result.Name, result.Revoked)
 		}),
 	}
 }
@@ -73,7 +73,7 @@ func (a *app) ownerActivate() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.answer(result.JSON(), "Activated owner %s (%s). Revoked tokens stay revoked.", result.ID, result.Name)
+			return a.answer(result, "Activated owner %s (%s). Revoked tokens stay revoked.", result.ID, result.Name)
 		}),
 	}
 }
@@ -85,12 +85,12 @@ func (a *app) ownerList() *cobra.Command {
 		Example: `  gatepost owner list --search @example.com`,
 	}
 	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, _ []string) error {
-		return list[identity.OwnerInfo, identity.OwnerJSON]{
+		return list[identity.OwnerInfo, identity.OwnerInfo]{
 			fetch: func(p listing.Paging) (listing.Page[identity.OwnerInfo], error) {
 				q.Paging = p
 				return ws.Identity.Owners(ctx, ws.by, q)
 			},
-			view:     identity.OwnerInfo.JSON,
+			view:     listing.Same[identity.OwnerInfo],
 			columns:  []string{"ID", "NAME", "EMAIL", "ROLE", "STATUS", "TOKENS"},
 			row:      ownerRow,
 			empty:    "No owners in workspace " + a.workspace + ". Add one with `gatepost owner set ID --name N --email E --role R`.",
@@ -102,7 +102,7 @@ func (a *app) ownerList() *cobra.Command {
 	return cmd
 }
 
-func ownerRow(o identity.OwnerJSON) []string {
+func ownerRow(o identity.OwnerInfo) []string {
 	status := "inactive"
 	if o.Active {
 		status = "active"

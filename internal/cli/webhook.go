@@ -100,8 +100,7 @@ func (a *app) webhookSwitch(name, done, short string, paused bool) *cobra.Comman
 	}
 }
 
-// savedSubscription prints the warnings and adds the totals. The change is
-// made, so it is reported even if that read fails.
+// savedSubscription prints the warnings.
 func (a *app) savedSubscription(saved webhooks.Saved) webhooks.SavedSubscriptionJSON {
 	if saved.Warning != "" {
 		a.note("warning: %s", saved.Warning)

@@ -1,17 +1,17 @@
 package cli
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/base/textfile"
 	"gatepost/internal/profile"
 	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
@@ -78,33 +78,16 @@ func headerLines(values []string) (lines []string, err error) {
 		if strings.Contains(path, ": ") { // a header, whose value no error may quote
 			return nil, field.Errorf("headers", "a name cannot start with @; give 'Name: value' or @FILE")
 		}
-		text, err := readHeaderFile(path)
-		if err != nil {
-			return nil, field.Errorf("headers", "%v", err)
+		text, err := textfile.Read(path, 2*message.MaxHeaderBytes) // with room for blank lines
+		if text = bytes.TrimSpace(text); err == nil && len(text) == 0 {
+			err = errors.New("is empty; write one Name: value a line")
 		}
-		lines = append(lines, strings.Split(text, "\n")...)
+		if err != nil {
+			return nil, field.Errorf("headers", "%s: %v", field.Quote(path), err)
+		}
+		lines = append(lines, strings.Split(string(text), "\n")...)
 	}
 	return lines, nil
-}
-
-func readHeaderFile(path string) (string, error) {
-	const limit = 2 * message.MaxHeaderBytes // with room for blank lines
-	file, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	defer func() { _ = file.Close() }()
-	raw, err := io.ReadAll(io.LimitReader(file, limit+1))
-	switch text := strings.TrimSpace(strings.TrimPrefix(string(raw), "\uFEFF")); {
-	case err != nil:
-		return "", err
-	case len(raw) > limit:
-		return "", fmt.Errorf("%s is too large; headers may have %d bytes in all", field.Quote(path), message.MaxHeaderBytes)
-	case text == "":
-		return "", fmt.Errorf("%s is empty; write one Name: value a line", field.Quote(path))
-	default:
-		return text, nil
-	}
 }
 
 // emptyList applies a flag such as --no-events to the list that --event gives.

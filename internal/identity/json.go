@@ -9,34 +9,6 @@ import (
 // The command line and the admin API print these shapes. Scripts rely on them, so
 // fields may only be added.
 
-// OwnerJSON is a user of the app.
-type OwnerJSON struct {
-	ID        string `json:"id" doc:"The app's own id for the user"`
-	Workspace string `json:"workspace" doc:"The workspace that the owner belongs to"`
-	Name      string `json:"name" doc:"The owner's name"`
-	Email     string `json:"email" doc:"The owner's email address"`
-	Role      string `json:"role" doc:"The role that the owner's tokens act with"`
-	Active    bool   `json:"active" doc:"An inactive owner holds no tokens"`
-	Tokens    int64  `json:"tokens" doc:"How many of the owner's tokens are not revoked"`
-}
-
-// JSON returns the owner as scripts get it.
-func (o OwnerInfo) JSON() OwnerJSON {
-	return OwnerJSON{ID: o.ID, Workspace: o.Workspace, Name: o.Name, Email: o.Email, Role: o.Role, Active: o.Active, Tokens: o.Tokens}
-}
-
-// ChangedOwnerJSON is an owner just after a change.
-type ChangedOwnerJSON struct {
-	OwnerJSON
-	Created       bool `json:"created" doc:"Whether the change added the owner"`
-	RevokedTokens int  `json:"revoked_tokens" doc:"How many tokens the change revoked"`
-}
-
-// JSON returns the change as scripts get it.
-func (o ChangedOwner) JSON() ChangedOwnerJSON {
-	return ChangedOwnerJSON{o.OwnerInfo.JSON(), o.Created, o.Revoked}
-}
-
 // TokenJSON is an API token without its plaintext.
 type TokenJSON struct {
 	ID          string     `json:"id" doc:"Names the token; not a secret"`
@@ -84,11 +56,11 @@ func (m Minted) JSON() MintedTokenJSON { return MintedTokenJSON{m.TokenInfo.JSON
 // TokenUsageJSON is a token with what it did in the last 30 days.
 type TokenUsageJSON struct {
 	TokenJSON
-	Requests        int64          `json:"requests" doc:"Requests admitted in the last 30 days"`
-	Days            []DayCountJSON `json:"days" nullable:"false" doc:"The same by day, oldest first"`
-	UsedAbilities   []string       `json:"used_abilities" nullable:"false" doc:"The abilities that those requests needed"`
-	UnusedAbilities []string       `json:"unused_abilities" nullable:"false" doc:"The abilities that it holds and none needed"`
-	Refusals        []RefusalJSON  `json:"refusals" nullable:"false" doc:"Up to 20 recent refusals, newest first"`
+	Requests        int64         `json:"requests" doc:"Requests admitted in the last 30 days"`
+	Days            []DayCountJSON    `json:"days" nullable:"false" doc:"The same by day, oldest first"`
+	UsedAbilities   []string      `json:"used_abilities" nullable:"false" doc:"The abilities that those requests needed"`
+	UnusedAbilities []string      `json:"unused_abilities" nullable:"false" doc:"The abilities that it holds and none needed"`
+	Refusals        []RefusalJSON `json:"refusals" nullable:"false" doc:"Up to 20 recent refusals, newest first"`
 }
 
 // DayCountJSON is one day of a token's use.

@@ -16,7 +16,7 @@ import (
 // OwnerInfo is an owner with the number of their tokens that are not revoked.
 type OwnerInfo struct {
 	access.Owner
-	Tokens int64
+	Tokens int64 `json:"tokens" doc:"How many of the owner's tokens are not revoked"`
 }
 
 // OwnerQuery filters a list of owners.

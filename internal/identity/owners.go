@@ -22,9 +22,8 @@ func (p OwnerPatch) applyTo(owner access.Owner) (access.Owner, error) {
 // ChangedOwner is an owner just after a change.
 type ChangedOwner struct {
 	OwnerInfo
-	Created bool
-	// Revoked counts the tokens that the change revoked.
-	Revoked int
+	Created bool `json:"created" doc:"Whether the change added the owner"`
+	Revoked int  `json:"revoked_tokens" doc:"How many tokens the change revoked"`
 }
 
 // AddOwner adds an active owner, whose id must be new.

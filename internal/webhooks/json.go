@@ -13,29 +13,23 @@ import (
 // The command line and the admin API print these shapes. Scripts rely on them, so
 // fields may only be added.
 
-// BadgeJSON is a subscription's state at a glance.
-type BadgeJSON struct {
-	Text string `json:"text" doc:"A status code, a kind of error, Paused or No deliveries"`
-	Tone string `json:"tone" enum:"good,bad,neutral" doc:"Green, red or grey"`
-}
-
 // SubscriptionJSON is a receiver and how its deliveries have gone.
 type SubscriptionJSON struct {
-	ID             string     `json:"id" doc:"Names the subscription"`
-	Workspace      string     `json:"workspace" doc:"The workspace whose events it gets"`
-	Name           string     `json:"name" doc:"What the subscription is for"`
-	URL            string     `json:"url" doc:"Where deliveries are posted"`
-	Events         []string   `json:"events" nullable:"false" doc:"The events and patterns that it gets; * is all of them"`
-	Paused         bool       `json:"paused" doc:"A paused subscription is sent nothing"`
-	CreatedAt      time.Time  `json:"created_at" doc:"When it was added"`
-	Badge          BadgeJSON  `json:"badge" doc:"Its state at a glance"`
-	Total          int64      `json:"total" doc:"Attempts since it was added"`
-	Failed         int64      `json:"failed" doc:"How many of those failed"`
-	Waiting        int64      `json:"waiting" doc:"Deliveries that are queued or in flight"`
-	LastDeliveryAt *time.Time `json:"last_delivery_at" doc:"When the latest attempt was made; null for never"`
-	LastOutcome    *string    `json:"last_outcome" doc:"How the latest attempt ended, or null"`
-	LastStatus     *int       `json:"last_status" doc:"The latest attempt's status code; null without a response"`
-	LastError      *string    `json:"last_error" doc:"The latest attempt's error, or null"`
+	ID             string        `json:"id" doc:"Names the subscription"`
+	Workspace      string        `json:"workspace" doc:"The workspace whose events it gets"`
+	Name           string        `json:"name" doc:"What the subscription is for"`
+	URL            string        `json:"url" doc:"Where deliveries are posted"`
+	Events         []string      `json:"events" nullable:"false" doc:"The events and patterns that it gets; * is all of them"`
+	Paused         bool          `json:"paused" doc:"A paused subscription is sent nothing"`
+	CreatedAt      time.Time     `json:"created_at" doc:"When it was added"`
+	Badge          message.Badge `json:"badge" doc:"Its state at a glance"`
+	Total          int64         `json:"total" doc:"Attempts since it was added"`
+	Failed         int64         `json:"failed" doc:"How many of those failed"`
+	Waiting        int64         `json:"waiting" doc:"Deliveries that are queued or in flight"`
+	LastDeliveryAt *time.Time    `json:"last_delivery_at" doc:"When the latest attempt was made; null for never"`
+	LastOutcome    *string       `json:"last_outcome" doc:"How the latest attempt ended, or null"`
+	LastStatus     *int          `json:"last_status" doc:"The latest attempt's status code; null without a response"`
+	LastError      *string       `json:"last_error" doc:"The latest attempt's error, or null"`
 
 	Retry               []string   `json:"retry" nullable:"false" doc:"The wait before each retry; empty means one attempt"`
 	Ordered             bool       `json:"ordered" doc:"Whether it gets one event at a time, in publish order"`
@@ -51,10 +45,10 @@ type SubscriptionJSON struct {
 
 // JSON returns the subscription as scripts get it.
 func (s SubscriptionInfo) JSON() SubscriptionJSON {
-	badge, status := s.Badge(), s.Status
+	status := s.Status
 	v := SubscriptionJSON{
 		ID: s.ID, Workspace: s.Workspace, Name: s.Name, URL: s.URL, Events: nullable.Array(s.Events),
-		Paused: s.Paused, CreatedAt: s.CreatedAt.UTC(), Badge: BadgeJSON{Text: badge.Text, Tone: string(badge.Tone)},
+		Paused: s.Paused, CreatedAt: s.CreatedAt.UTC(), Badge: s.Badge(),
 		Total: status.Total, Failed: status.Failed, Waiting: status.Waiting,
 		LastDeliveryAt: nullable.Time(status.LastAt), LastOutcome: nullable.Of(string(status.LastOutcome)),
 		LastStatus: nullable.Of(status.LastStatus), LastError: nullable.Of(status.LastError),

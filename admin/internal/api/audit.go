@@ -32,5 +32,5 @@ func listAudit(ctx context.Context, c *call, f *auditFilter) (page[audit.Entry],
 		Paging: paging(f.Cursor, f.Limit), Period: listing.Period{Since: f.Since, Until: f.Until},
 		Action: f.Action, Actor: f.Actor, Target: f.Target,
 	})
-	return pageOf(found, func(e audit.Entry) audit.Entry { return e }), err
+	return pageOf(found, listing.Same[audit.Entry]), err
 }

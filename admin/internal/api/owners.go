@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 
+	"gatepost/internal/base/listing"
 	"gatepost/internal/caller"
 	"gatepost/internal/identity"
 )
@@ -34,7 +35,7 @@ type ownerPatchInput struct {
 }
 
 // savedOwner is 201 when the change added the owner.
-type savedOwner struct{ identity.ChangedOwnerJSON }
+type savedOwner struct{ identity.ChangedOwner }
 
 func (o savedOwner) status() int {
 	if o.Created {
@@ -78,14 +79,13 @@ func (s *server) routeOwners() {
 	})
 }
 
-func listOwners(ctx context.Context, c *call, f *ownerFilter) (page[identity.OwnerJSON], error) {
+func listOwners(ctx context.Context, c *call, f *ownerFilter) (page[identity.OwnerInfo], error) {
 	found, err := c.Identity.Owners(ctx, c.by, identity.OwnerQuery{Paging: paging(f.Cursor, f.Limit), Search: f.Search})
-	return pageOf(found, identity.OwnerInfo.JSON), err
+	return pageOf(found, listing.Same), err
 }
 
-func getOwner(ctx context.Context, c *call, p *byID) (identity.OwnerJSON, error) {
-	owner, err := c.Identity.Owner(ctx, c.by, p.ID)
-	return owner.JSON(), err
+func getOwner(ctx context.Context, c *call, p *byID) (identity.OwnerInfo, error) {
+	return c.Identity.Owner(ctx, c.by, p.ID)
 }
 
 func addOwner(ctx context.Context, c *call, _ *none, in newOwnerInput) (savedOwner, error) {
@@ -100,4 +100,4 @@ func updateOwner(ctx context.Context, c *call, p *byID, in ownerPatchInput) (sav
 	return saved(c.Identity.UpdateOwner(ctx, c.by, p.ID, identity.OwnerPatch(in)))
 }
 
-func saved(o identity.ChangedOwner, err error) (savedOwner, error) { return savedOwner{o.JSON()}, err }
+func saved(o identity.ChangedOwner, err error) (savedOwner, error) { return savedOwner{o}, err }

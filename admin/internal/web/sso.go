@@ -10,7 +10,7 @@ import (
 
 const (
 	ssoPath = "/admin/sso"
-	// ssoCookie holds the attempt while the browser is at the provider.
+	// ssoCookie holds the flow while the browser is at the provider.
 	ssoCookie = "gatepost_sso"
 )
 
@@ -18,22 +18,22 @@ const (
 // form-action too, and a provider may pass the admin on to any host.
 func beginSSO(v *visit) error {
 	workspace, next := cmp.Or(v.query("workspace"), v.Workspace), localPath(v.query("next"), "")
-	attempt, provider, err := v.SignIn.BeginSSO(v.ctx, workspace, next)
+	flow, provider, err := v.SignIn.BeginSSO(v.ctx, workspace, next)
 	if err != nil {
 		return finishSignIn(v, "", err, signInValues(workspace, next))
 	}
-	v.setCookie(ssoCookie, string(attempt))
+	v.setCookie(ssoCookie, string(flow))
 	return v.redirect(provider)
 }
 
 func finishSSO(v *visit) error {
-	attempt := signin.Flow(v.cookie(ssoCookie))
-	secret, err := v.SignIn.BySSO(v.ctx, attempt, v.r.URL.Query(), v.client)
-	// A stray answer must not end the attempt that this browser is making.
+	flow := signin.Flow(v.cookie(ssoCookie))
+	secret, err := v.SignIn.BySSO(v.ctx, flow, v.r.URL.Query(), v.client)
+	// A stray answer must not end the flow that this browser is making.
 	if !errors.Is(err, signin.ErrBadState) {
 		v.setCookie(ssoCookie, "")
 	}
-	return finishSignIn(v, secret, err, signInValues(cmp.Or(attempt.Workspace(), v.Workspace), attempt.Next()))
+	return finishSignIn(v, secret, err, signInValues(cmp.Or(flow.Workspace(), v.Workspace), flow.Next()))
 }
 
 // ssoLink starts single sign-on with a form's values. It is empty if their

@@ -43,6 +43,9 @@ func Each[T any](list func(Paging) (Page[T], error), visit func(T) error) error 
 	}
 }
 
+// Same is the conversion for items that are printed as they are.
+func Same[T any](item T) T { return item }
+
 // Size returns how many items the page is to have.
 func (p Paging) Size() int {
 	if p.Limit <= 0 {

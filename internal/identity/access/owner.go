@@ -17,13 +17,12 @@ const (
 
 // Owner is a user of the app. Tokens act with their owner's current role.
 type Owner struct {
-	// ID is the app's own id for the user.
-	ID        string
-	Workspace string
-	Name      string
-	Email     string
-	Role      string
-	Active    bool
+	ID        string `json:"id" doc:"The app's own id for the user"`
+	Workspace string `json:"workspace" doc:"The workspace that the owner belongs to"`
+	Name      string `json:"name" doc:"The owner's name"`
+	Email     string `json:"email" doc:"The owner's email address"`
+	Role      string `json:"role" doc:"The role that the owner's tokens act with"`
+	Active    bool   `json:"active" doc:"An inactive owner holds no tokens"`
 }
 
 // Cleaned returns the owner with its text trimmed, or an error for each field

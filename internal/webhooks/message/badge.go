@@ -14,8 +14,8 @@ const (
 
 // Badge is a state at a glance.
 type Badge struct {
-	Text string
-	Tone Tone
+	Text string `json:"text" doc:"A status code, a kind of error, Paused or No deliveries"`
+	Tone Tone   `json:"tone" enum:"good,bad,neutral" doc:"Green, red or grey"`
 }
 
 // Badge returns the attempt's status code, or its kind of error.
