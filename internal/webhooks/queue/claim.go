@@ -36,9 +36,9 @@ const (
 
 // Settlement ends a claim.
 type Settlement struct {
-	claim, verdict    string
-	pace              Pace
-	attempt, response []byte
+	claim, verdict, attempt string
+	pace                    Pace
+	response                []byte
 }
 
 // Attempted settles a claim by logging an attempt. A delivery that failed is
@@ -102,7 +102,7 @@ func (q *Queues) SettleAndClaim(ctx context.Context, x ClaimRequest) (ClaimResul
 	}
 	for i := range x.Settle {
 		done := &x.Settle[i]
-		args = append(args, claimedFor(done.claim), &done.verdict, (*string)(&done.pace), done.attempt, done.response)
+		args = append(args, claimedFor(done.claim), &done.verdict, (*string)(&done.pace), &done.attempt, done.response)
 	}
 	reply, err := q.run(ctx, claimScript, args)
 	if err != nil {

@@ -45,38 +45,16 @@ type attemptRecord struct {
 	Headers []string `json:"headers,omitempty"`
 }
 
-// encodeAttempt writes an attemptRecord by hand, as encoding/json took a tenth
-// of the relay's time.
-func encodeAttempt(a *message.Attempt) []byte {
-	b := append(make([]byte, 0, 768), `{"at":`...)
-	b = strconv.AppendInt(b, a.At.UnixMilli(), 10)
-	b = strconv.AppendInt(append(b, `,"us":`...), a.Duration.Microseconds(), 10)
-	b = appendJSONString(append(b, `,"outcome":`...), string(a.Outcome))
-	b = strconv.AppendInt(append(b, `,"status":`...), int64(a.Status), 10)
-	if a.Error != "" {
-		b = appendJSONString(append(b, `,"error":`...), a.Error)
-	}
+func encodeAttempt(a *message.Attempt) string {
+	r := attemptRecord{At: a.At.UnixMilli(), Micros: a.Duration.Microseconds(), Outcome: a.Outcome, Status: a.Status, Error: a.Error, URL: a.URL}
 	if !a.NextAt.IsZero() {
-		b = strconv.AppendInt(append(b, `,"next":`...), a.NextAt.UnixMilli(), 10)
+		r.NextAt = a.NextAt.UnixMilli()
 	}
-	b = append(appendJSONString(append(b, `,"url":`...), a.URL), `,"headers":[`...)
-	for i, h := range a.Headers {
-		if i > 0 {
-			b = append(b, ',')
-		}
-		b = appendJSONString(append(appendJSONString(b, h.Name), ','), h.Value)
+	r.Headers = make([]string, 0, 2*len(a.Headers))
+	for _, h := range a.Headers {
+		r.Headers = append(r.Headers, h.Name, h.Value)
 	}
-	return append(b, "]}"...)
-}
-
-// appendJSONString leaves any string that needs an escape to encoding/json.
-func appendJSONString(b []byte, s string) []byte {
-	for i := range len(s) {
-		if c := s[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {
-			return append(b, redisdb.Encode(s)...)
-		}
-	}
-	return append(append(append(b, '"'), s...), '"')
+	return redisdb.Encode(&r)
 }
 
 // decodeAttempt shows a damaged record as an attempt with that error, so that
