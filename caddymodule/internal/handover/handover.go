@@ -4,8 +4,10 @@ package handover
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"net/http"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -48,6 +50,9 @@ func Enable(ctx caddy.Context, server *caddyhttp.Server) error {
 		return nil
 	}
 	context.AfterFunc(ctx, func() { enabled.Delete(server) })
+	if err := checkAddresses(app.(*caddyhttp.App)); err != nil {
+		return err
+	}
 	for i, text := range server.Listen {
 		if addr, err := caddy.ParseNetworkAddress(text); err == nil && addr.Network == "tcp" && addr.StartPort != 0 {
 			addr.Network = keptNetwork
@@ -60,6 +65,24 @@ func Enable(ctx caddy.Context, server *caddyhttp.Server) error {
 	}
 	server.RegisterConnState(h.track)
 	return events.(*caddyevents.App).On("stopping", h)
+}
+
+// checkAddresses runs Caddy's check for a repeated address on the addresses as they were
+// written. Caddy's own run comes later, and takes keptNetwork and tcp for different networks.
+func checkAddresses(app *caddyhttp.App) error {
+	written := caddyhttp.App{Servers: map[string]*caddyhttp.Server{}}
+	for name, server := range app.Servers {
+		written.Servers[name] = new(caddyhttp.Server)
+		for _, text := range server.Listen {
+			// Caddy has yet to fill in the placeholders of the servers that it sets up later.
+			addr, err := caddy.NewReplacer().ReplaceOrErr(strings.TrimPrefix(text, keptNetwork+"/"), true, true)
+			if err != nil {
+				return fmt.Errorf("server %s: %w", name, err)
+			}
+			written.Servers[name].Listen = append(written.Servers[name].Listen, addr)
+		}
+	}
+	return written.Validate()
 }
 
 func (h *drain) track(conn net.Conn, state http.ConnState) {
