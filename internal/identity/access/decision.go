@@ -40,12 +40,14 @@ const (
 	RateLimited
 	AppHeaderFailed
 	Admitted
+	// IdentityChanged ends an open stream, and is never the outcome of a request.
+	IdentityChanged
 
-	// OutcomeCount is the length of an array indexed by Outcome.
+	// OutcomeCount is the length of an array indexed by the Outcome of a request.
 	OutcomeCount = int(Admitted) + 1
 )
 
-var outcomeNames = [OutcomeCount]string{
+var outcomeNames = [...]string{
 	0:                     "undecided",
 	UntrustedProxy:        "untrusted_proxy",
 	BadForward:            "bad_forward",
@@ -73,6 +75,7 @@ var outcomeNames = [OutcomeCount]string{
 	RateLimited:           "rate_limited",
 	AppHeaderFailed:       "app_header_failed",
 	Admitted:              "admitted",
+	IdentityChanged:       "identity_changed",
 }
 
 // String returns the name that logs use.

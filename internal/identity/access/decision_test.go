@@ -4,7 +4,7 @@ import "testing"
 
 func TestEveryOutcomeHasItsOwnName(t *testing.T) {
 	seen := map[string]bool{"": true}
-	for o := range Outcome(OutcomeCount) {
+	for o := range IdentityChanged + 1 {
 		if seen[o.String()] {
 			t.Errorf("outcome %d has the empty or repeated name %q", o, o)
 		}

@@ -81,12 +81,16 @@ func TestStreamsCostOneReadAPassAndEndInTwoSeconds(t *testing.T) {
 		change func(*fixture)
 		want   access.Outcome
 	}{
-		"revoked": {0, func(f *fixture) { f.revoke("a") }, access.RevokedToken},
-		"expired": {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Token.ExpiresAt = time.Now() }) }, access.ExpiredToken},
-		"in use":  {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Token.IdleDays = 1 }) }, 0},
-		"hung":    {0, func(f *fixture) { f.store.with(func() { f.store.delay = time.Hour }) }, access.StoreUnavailable},
-		"down":    {0, func(f *fixture) { f.store.with(func() { f.store.err = errors.New("down") }) }, access.StoreUnavailable},
-		"stale":   {time.Minute, func(f *fixture) { f.store.with(func() { f.store.err = errors.New("down") }) }, 0},
+		"revoked":       {0, func(f *fixture) { f.revoke("a") }, access.RevokedToken},
+		"expired":       {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Token.ExpiresAt = time.Now() }) }, access.ExpiredToken},
+		"in use":        {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Token.IdleDays = 1 }) }, 0},
+		"demoted":       {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Owner.Role = "guest" }) }, access.IdentityChanged},
+		"new email":     {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Owner.Email = "new@example.com" }) }, access.IdentityChanged},
+		"new name":      {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Owner.Name = "New name" }) }, access.IdentityChanged},
+		"token renamed": {0, func(f *fixture) { f.change("a", func(g *access.Grant) { g.Token.Name = "New name" }) }, 0},
+		"hung":          {0, func(f *fixture) { f.store.with(func() { f.store.delay = time.Hour }) }, access.StoreUnavailable},
+		"down":          {0, func(f *fixture) { f.store.with(func() { f.store.err = errors.New("down") }) }, access.StoreUnavailable},
+		"stale":         {time.Minute, func(f *fixture) { f.store.with(func() { f.store.err = errors.New("down") }) }, 0},
 	} {
 		runWith(t, Config{ServeStale: c.stale}, func(t *testing.T, f *fixture) {
 			f.put("a")

@@ -21,9 +21,9 @@ const (
 	streamGrace = 1250 * time.Millisecond
 )
 
-// Streams ends long-lived responses whose token is no longer good. However many
-// there are, a pass reads the generation once, and their tokens only if that has
-// changed. It is safe for concurrent use.
+// Streams ends long-lived responses whose token is no longer valid or whose identity has
+// changed. However many there are, a pass reads the generation once, and their tokens only
+// if that is new. It is safe for concurrent use.
 type Streams struct {
 	guard *Guard
 
@@ -36,10 +36,12 @@ type Admission struct {
 	record *record
 	demand routes.Demand
 	asked  access.Request
+	// given is the identity that the app got.
+	given *Identity
 }
 
 // Admission returns what to watch for a decision that admitted a token.
-func (d *Decision) Admission() Admission { return Admission{d.record, d.demand, d.asked} }
+func (d *Decision) Admission() Admission { return Admission{d.record, d.demand, d.asked, d.Identity} }
 
 // stream is one watched response. Only Run changes it.
 type stream struct {
@@ -128,13 +130,19 @@ func (st *stream) check(now time.Time) access.Outcome {
 	if st.record == nil {
 		return access.UnknownToken
 	}
-	grant := *st.record.identity().Grant
+	id := st.record.identity()
+	grant := *id.Grant
 	st.asked.At, grant.LastUse = now, now // a token with an open stream is in use, and does not lapse
 	outcome := access.Check(&grant, st.asked)
-	if _, unmet := st.demand.Unmet(grant.Token.Abilities); unmet && outcome == access.Admitted {
+	switch _, unmet := st.demand.Unmet(grant.Token.Abilities); {
+	case outcome != access.Admitted:
+		return outcome
+	case unmet:
 		return access.MissingAbility
+	case id.values != st.given.values || id.Owner.Name != st.given.Owner.Name: // a placeholder can pass the name on
+		return access.IdentityChanged
 	}
-	return outcome
+	return access.Admitted
 }
 
 func (s *Streams) end(st *stream, cause access.Outcome) {
