@@ -150,15 +150,14 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	h.headers = guard.NewIdentityHeaders(app.HeaderPrefix, h.appHeaderNames()...)
 	h.log = ctx.Slogger()
 	h.refuser = guard.NewRefuser(h.log)
-	server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server)
-	if ok {
+	if server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server); ok {
 		if err := handover.Enable(ctx, server); err != nil {
 			return err
 		}
-	}
-	if ok && trustsLoosely(server) {
-		ctx.Logger().Warn("trusted_proxies is set without trusted_proxies_strict: a client can choose its own address " +
-			"with X-Forwarded-For and so pass a token's allowlist; add trusted_proxies_strict to the server's options")
+		if warning := proxiesWarning(server, "trustedProxies"); warning != "" {
+			ctx.Logger().Warn(warning + " a client can choose its own address with X-Forwarded-For " +
+				"and so pass a token's allowlist; add trusted_proxies_strict to the server's options")
+		}
 	}
 	h.warnOfLoggedSecrets()
 	if h.backend, err = acquireBackend(settings); err != nil {
@@ -199,13 +198,18 @@ func (h *Handler) backendSettings() (backendSettings, error) {
 	}, nil
 }
 
-// trustsLoosely reports whether the server takes the leftmost forwarded
-// address, which is the one that a client writes.
-func trustsLoosely(s *caddyhttp.Server) bool {
-	// Caddy has emptied TrustedProxiesRaw by the time it provisions handlers, and
-	// offers no accessor for what it loaded from it.
-	ranges := reflect.ValueOf(s).Elem().FieldByName("trustedProxies")
-	return s.TrustedProxiesStrict == 0 && (s.TrustedProxiesUnix || ranges.IsValid() && !ranges.IsZero())
+// proxiesWarning returns "" unless the server may take the leftmost forwarded address, which
+// a client writes. It reads a private field, because Caddy has emptied TrustedProxiesRaw by
+// now and has no accessor. If another version of Caddy lacks that field, it warns too.
+func proxiesWarning(s *caddyhttp.Server, privateField string) string {
+	switch ranges := reflect.ValueOf(s).Elem().FieldByName(privateField); {
+	case s.TrustedProxiesStrict > 0:
+	case s.TrustedProxiesUnix || ranges.IsValid() && !ranges.IsZero():
+		return "trusted_proxies is set without trusted_proxies_strict:"
+	case !ranges.IsValid():
+		return "gatepost cannot tell whether trusted_proxies is set in this version of Caddy, and if it is,"
+	}
+	return ""
 }
 
 // Cleanup lets go of the Redis connections and the cache, which live on if the

@@ -207,7 +207,7 @@ func TestLooselyTrustedProxiesDrawAWarning(t *testing.T) {
 		if err := caddy.Validate(&config); err != nil {
 			t.Fatal(err)
 		}
-		if got := readFile(t, log); strings.Contains(got, "without trusted_proxies_strict") != want {
+		if got := readFile(t, log); strings.Contains(got, "without trusted_proxies_strict") != want || strings.Contains(got, "cannot tell") {
 			t.Errorf("with %q, want a warning = %v, and the log is %s", options, want, got)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/caddyserver/caddy/v2"
+	"github.com/caddyserver/caddy/v2/modules/caddyhttp"
 
 	"gatepost/internal/testenv"
 )
@@ -33,5 +34,14 @@ func TestTwoServersCannotShareAnAddress(t *testing.T) {
 				break
 			}
 		}
+	}
+}
+
+func TestACaddyThatHidesItsTrustedProxiesDrawsAWarning(t *testing.T) {
+	if got := proxiesWarning(new(caddyhttp.Server), "renamed"); !strings.Contains(got, "cannot tell") {
+		t.Errorf("the warning is %q", got)
+	}
+	if got := proxiesWarning(&caddyhttp.Server{TrustedProxiesStrict: 1}, "renamed"); got != "" {
+		t.Errorf("with trusted_proxies_strict the warning is %q", got)
 	}
 }
