@@ -36,7 +36,7 @@ func Version() string {
 // modulePath is read from a type so that it survives a fork's renaming.
 func modulePath() string {
 	type marker struct{}
-	return strings.TrimSuffix(reflect.TypeFor[marker]().PkgPath(), "/internal/buildinfo")
+	return strings.TrimSuffix(reflect.TypeFor[marker]().PkgPath(), "/internal/base/buildinfo")
 }
 
 func moduleVersion(info *debug.BuildInfo, path string) string {
