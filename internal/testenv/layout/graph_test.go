@@ -14,11 +14,15 @@ import (
 // graph maps each of the module's packages to what its files import.
 type graph map[string][]string
 
-// readGraph parses every file but the tests, whatever its build constraints, so
-// that the rules hold on all platforms and a change voids a cached result.
 func readGraph(tree fs.FS) (graph, error) {
 	g := graph{}
-	return g, fs.WalkDir(tree, ".", func(name string, entry fs.DirEntry, err error) error {
+	return g, eachSource(tree, g.addFile)
+}
+
+// eachSource visits every Go file but the tests, whatever its build constraints, so
+// that the rules hold on all platforms and a change voids a cached result.
+func eachSource(tree fs.FS, visit func(name string, source []byte) error) error {
+	return fs.WalkDir(tree, ".", func(name string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
 			return err
@@ -27,7 +31,11 @@ func readGraph(tree fs.FS) (graph, error) {
 		case entry.IsDir() || path.Ext(name) != ".go" || strings.HasSuffix(name, "_test.go"):
 			return nil
 		}
-		return g.addFile(tree, name)
+		source, err := fs.ReadFile(tree, name)
+		if err != nil {
+			return err
+		}
+		return visit(name, source)
 	})
 }
 
@@ -35,11 +43,7 @@ func ignoredByGo(dir string) bool {
 	return dir == "testdata" || dir == "vendor" || dir[0] == '.' || dir[0] == '_'
 }
 
-func (g graph) addFile(tree fs.FS, name string) error {
-	source, err := fs.ReadFile(tree, name)
-	if err != nil {
-		return err
-	}
+func (g graph) addFile(name string, source []byte) error {
 	file, err := parser.ParseFile(token.NewFileSet(), name, source, parser.ImportsOnly)
 	if err != nil {
 		return err

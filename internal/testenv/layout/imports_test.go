@@ -1,6 +1,8 @@
 package layout
 
 import (
+	"fmt"
+	"io/fs"
 	"maps"
 	"os"
 	"slices"
@@ -29,22 +31,35 @@ var (
 	relay    = packages{"gatepost/relay/..."}
 	gateway  = packages{"gatepost/caddymodule/..."}
 	services = slices.Concat(admin, relay, gateway)
-	cli      = packages{"gatepost/internal/cli"}
+	cli      = packages{"gatepost/internal/cli/..."}
+	identity = packages{"gatepost/internal/identity/..."}
+	webhooks = packages{"gatepost/internal/webhooks/..."}
+	// foundations are what the domains are built on.
+	foundations = packages{"gatepost/internal/redisdb/...", "gatepost/internal/base/..."}
+	// recordKeepers read and write keys in Redis.
+	recordKeepers = packages{
+		"gatepost/internal/redisdb", "gatepost/internal/audit", "gatepost/internal/identity", "gatepost/internal/identity/signin",
+		"gatepost/internal/webhooks", "gatepost/internal/webhooks/queue", "gatepost/internal/backup",
+	}
 	// tooling is there for tests and benchmarks.
 	tooling = packages{"gatepost/internal/testenv/...", "gatepost/bench/..."}
-	pure    = packages{"gatepost/internal/identity/access", "gatepost/internal/webhooks/message"}
+	// pure packages do no I/O.
+	pure = packages{
+		"gatepost/internal/identity/access", "gatepost/internal/identity/routes", "gatepost/internal/identity/routes/override",
+		"gatepost/internal/webhooks/message",
+	}
 )
 
 var rules = []rule{
 	{
 		name: "only programs import the command line or a program",
-		from: module, exceptFrom: programs, to: slices.Concat(programs, cli),
+		from: module, exceptFrom: slices.Concat(programs, cli), to: slices.Concat(programs, cli),
 		example: "gatepost/relay -> gatepost/internal/cli",
 	},
 	{
 		name: "only programs and the command line import a service",
-		from: module, exceptFrom: slices.Concat(programs, cli, services, packages{"gatepost/bench/..."}), to: services,
-		example: "gatepost/internal/ops -> gatepost/relay",
+		from: module, exceptFrom: slices.Concat(programs, services, packages{"gatepost/internal/cli", "gatepost/bench/..."}), to: services,
+		example: "gatepost/internal/webhooks -> gatepost/relay",
 	},
 	{
 		name: "admin imports no other service",
@@ -78,12 +93,32 @@ var rules = []rule{
 		example: "gatepost/cmd/gatepost-demo -> gatepost/internal/testenv/stack",
 	},
 	{
-		name: "only the store imports the Redis client",
-		from: module, exceptFrom: slices.Concat(tooling, packages{"gatepost/internal/store"}), to: packages{"github.com/redis/..."},
+		name: "identity does not import webhooks",
+		from: identity, to: webhooks, indirect: true,
+		example: "gatepost/internal/identity/guard -> gatepost/internal/audit -> gatepost/internal/webhooks/message",
+	},
+	{
+		name: "webhooks does not import identity",
+		from: webhooks, to: identity, indirect: true,
+		example: "gatepost/internal/webhooks/queue -> gatepost/internal/caller -> gatepost/internal/identity/access",
+	},
+	{
+		name: "redisdb and base import no domain",
+		from: foundations, to: module, exceptTo: foundations,
+		example: "gatepost/internal/redisdb/gauges -> gatepost/internal/audit",
+	},
+	{
+		name: "base does not import redisdb",
+		from: packages{"gatepost/internal/base/..."}, to: packages{"gatepost/internal/redisdb/..."},
+		example: "gatepost/internal/base/listing -> gatepost/internal/redisdb",
+	},
+	{
+		name: "only the packages that keep records import the Redis client",
+		from: module, exceptFrom: slices.Concat(tooling, recordKeepers), to: packages{"github.com/redis/..."},
 		example: "gatepost/internal/identity/guard -> github.com/redis/go-redis/v9",
 	},
 	{
-		name: "access and webhook import nothing for I/O",
+		name: "the pure packages import nothing for I/O",
 		from: pure,
 		to: packages{
 			"gatepost/...", "github.com/...", "golang.org/x/...",
@@ -110,6 +145,32 @@ func TestTreeKeepsTheImportRules(t *testing.T) {
 		for _, chain := range g.breaches(r) {
 			t.Errorf("%s, but %s", r.name, chain)
 		}
+	}
+}
+
+// maxFolders keeps the top of internal/ short enough to read as a map of the design.
+const maxFolders = 10
+
+// checkFolders fails if a tree has too many folders at the top of internal/.
+func checkFolders(tree fs.FS) error {
+	entries, err := fs.ReadDir(tree, "internal")
+	folders := slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return !e.IsDir() })
+	if len(folders) > maxFolders {
+		return fmt.Errorf("internal/ has %d folders, and the limit is %d: put the new one below its domain", len(folders), maxFolders)
+	}
+	return err
+}
+
+func TestInternalHasFewFolders(t *testing.T) {
+	if err := checkFolders(os.DirFS(testenv.Root(t))); err != nil {
+		t.Error(err)
+	}
+	example := fstest.MapFS{}
+	for i := range maxFolders + 1 {
+		example[fmt.Sprintf("internal/p%d/p.go", i)] = &fstest.MapFile{}
+	}
+	if checkFolders(example) == nil {
+		t.Error("one folder too many was accepted")
 	}
 }
 

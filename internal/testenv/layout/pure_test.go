@@ -12,7 +12,7 @@ import (
 	"gatepost/internal/testenv"
 )
 
-// harmless lists what access and webhook may use of the packages that they
+// harmless lists what the pure packages may use of the packages that they
 // import although these can do I/O.
 var harmless = map[string][]string{
 	"fmt":     {"Appendf", "Errorf", "Sprint", "Sprintf", "Stringer"},
@@ -40,7 +40,7 @@ func ioCalls(t *testing.T, source string) []string {
 	return found
 }
 
-func TestAccessAndWebhookCallNoIO(t *testing.T) {
+func TestPurePackagesCallNoIO(t *testing.T) {
 	example := `package p; func f(http.Header) { http.Get(""); profile.Load(""); fmt.Println() }`
 	if got, want := ioCalls(t, example), []string{"http.Get", "profile.Load", "fmt.Println"}; !slices.Equal(got, want) {
 		t.Errorf("found %q in the example, want %q", got, want)
