@@ -90,15 +90,19 @@ func (s *Service) sendNext(ctx context.Context, by caller.Caller, d message.Deli
 // failed since the given time and has not been replayed. Recovery.Sent shows the
 // progress. After an error, running it again carries on.
 func (s *Service) Recover(ctx context.Context, by caller.Caller, id string, since time.Time) (queue.Recovery, error) {
-	period, found := listing.Period{Since: since}, int64(0)
-	err := s.withSubscription(ctx, by, caller.WriteWebhooks, id, func(c *audit.Change, sub Subscription) (err error) {
-		if since.IsZero() {
-			return field.Errorf("since", "is required")
-		}
-		if period.Until, err = s.DB.Now(ctx); err != nil {
-			return err
-		}
-		time.Sleep(time.Millisecond) // so that what fails again during this run falls outside of it
+	if err := by.May(s.Profile, caller.WriteWebhooks); err != nil {
+		return queue.Recovery{}, err
+	}
+	if since.IsZero() {
+		return queue.Recovery{}, field.Errorf("since", "is required")
+	}
+	now, err := s.DB.Now(ctx)
+	if err != nil {
+		return queue.Recovery{}, err
+	}
+	time.Sleep(time.Millisecond) // so that what fails again during this run falls outside of it
+	period, found := listing.Period{Since: since, Until: now}, int64(0)
+	err = s.withSubscription(ctx, by, caller.WriteWebhooks, id, func(c *audit.Change, sub Subscription) (err error) {
 		if found, err = s.queues.CountFailed(ctx, c.Tx, id, period); found > 0 {
 			c.Record(ctx, audit.WebhookRecovered, id, fmt.Sprintf("%s; %d deliveries that failed since %s", sub.Name, found, since.UTC().Format(time.RFC3339)))
 		}
