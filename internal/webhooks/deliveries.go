@@ -31,7 +31,7 @@ func (s *Service) Attempts(ctx context.Context, by caller.Caller, id string, q q
 }
 
 // awaitAttempt waits for the first attempt at a delivery that is logged from the given
-// time on, by Redis's clock. It fails with ErrNoRelay or ErrNoResult.
+// time on, by Redis's clock. It fails as Sent.Pending describes.
 func (s *Service) awaitAttempt(ctx context.Context, d *message.Delivery, since time.Time, wait time.Duration) (*queue.LoggedAttempt, error) {
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
@@ -48,10 +48,10 @@ func (s *Service) awaitAttempt(ctx context.Context, d *message.Delivery, since t
 	switch {
 	case err == nil:
 		return &page.Items[0], nil
-	case errors.Is(err, ErrNoRelay):
-		return nil, ErrNoRelay
+	case ctx.Err() != nil:
+		return nil, ErrNoResult
 	}
-	return nil, ErrNoResult
+	return nil, err
 }
 
 // AwaitRecovery tells progress how many of the deliveries have been sent, until

@@ -21,7 +21,8 @@ import (
 // Sent is what came of a test or a replay, which is queued in any case.
 type Sent struct {
 	Delivery message.Delivery
-	// Attempt is nil while there is no result. Pending is then ErrNoRelay or ErrNoResult.
+	// Attempt is nil while there is no result. Pending is then ErrNoRelay, ErrNoResult,
+	// or the error that Redis gave during the wait.
 	Attempt *queue.LoggedAttempt
 	Pending error
 }

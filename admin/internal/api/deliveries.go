@@ -1,7 +1,9 @@
 package api
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"net/http"
 	"time"
 
@@ -102,8 +104,8 @@ func recoverDeliveries(ctx context.Context, c *call, p *byID, in recoveryInput) 
 }
 
 func resultOf(sent webhooks.Sent, err error) (testResult, error) {
-	if sent.Pending != nil {
+	if errors.Is(sent.Pending, webhooks.ErrNoRelay) || errors.Is(sent.Pending, webhooks.ErrNoResult) {
 		return testResult{sent.JSON(), new(sent.Pending.Error())}, err
 	}
-	return testResult{PingJSON: sent.JSON()}, err
+	return testResult{PingJSON: sent.JSON()}, cmp.Or(err, sent.Pending)
 }
