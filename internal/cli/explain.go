@@ -40,7 +40,7 @@ The rules are those of the running gateways, or of --caddyfile. A refusal exits 
 		},
 		RunE: a.scoped(func(ctx context.Context, ws *workspace, _ []string) (err error) {
 			if caddyfile != "" {
-				if q.Maps, err = explain.ReadCaddyfile(caddyfile, a.Getenv); err != nil {
+				if q.Maps, err = explain.ReadCaddyfile(ctx, caddyfile, a.loadedProfile); err != nil {
 					return err
 				}
 			}

@@ -10,6 +10,7 @@ import (
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/routes"
 	"gatepost/internal/redisdb"
+	"gatepost/internal/testenv"
 )
 
 func (s *shell) file(name, text string) string {
@@ -27,10 +28,24 @@ func (s *shell) mintWith(flags string) (minted identity.MintedTokenJSON) {
 	return minted
 }
 
+// publishMap publishes m with the given rules for every workspace, as a gateway does.
+func (s *shell) publishMap(m identity.RouteMap, rules ...string) {
+	db := testenv.Must(redisdb.Open(redisdb.Config{URL: s.env["GATEPOST_REDIS_URL"]}))
+	defer db.Close()
+	m.Workspace = "{labels.2}"
+	for _, rule := range rules {
+		m.Routes = append(m.Routes, testenv.Must(routes.ParseRoute(strings.Fields(rule))))
+	}
+	if err := identity.NewGatewayStore(db).PublishRouteMap(s.t.Context(), "gateway", &m); err != nil {
+		s.t.Fatal(err)
+	}
+}
+
 func TestExplainNamesTheRuleAndTheCheck(t *testing.T) {
 	s := newShell(t)
 	token := s.mintWith("--ability hardware:read --cidr 203.0.113.0/24")
-	const ask, inside = "token explain --caddyfile ../../Caddyfile --path ", " --address 203.0.113.7"
+	s.publishMap(identity.RouteMap{}, "GET /api/docs/** public", "GET /api/v1/hardware/** hardware:read", "POST /api/v1/hardware/** hardware:write", "GET /a/* scim")
+	const ask, inside = "token explain --path ", " --address 203.0.113.7"
 	s.stdin = "Bearer " + token.Plaintext + "\r\n"
 	for line, want := range map[string][]string{
 		"/api/v1/hardware/1" + inside:                 {"Passes (admitted)", "GET /api/v1/hardware/** hardware:read", token.ID},
@@ -63,28 +78,18 @@ func TestExplainNamesTheRuleAndTheCheck(t *testing.T) {
 	s.ok(ask+"/other --id "+token.ID, "revoked_token")
 
 	s.stdin = s.mintWith("--ability scim").Plaintext
-	routes := s.file("routes.caddy", "routes {\n\tGET \"/a/*\" {$ABILITY:scim} # comment\n}\n")
-	s.ok("token explain --path /a/b --caddyfile "+routes, "admitted")
-	s.ok("token explain --path /a/b --workspace acme --caddyfile "+routes, "wrong_workspace")
-	s.ok("token explain --path /a/b%2Fc --caddyfile "+routes, "ambiguous_path")
-	s.ok("token explain --path /a/b --caddyfile "+s.file("Caddyfile", ":80 {\ngatepost {\nimport "+routes+"\n}\n}"), "admitted")
-	s.fails("token explain --path / --caddyfile "+s.file("Caddyfile", "gatepost {\nroutes {\nGET /a\n}\n}"), "Caddyfile:3")
+	s.ok(ask+"/a/b", "admitted")
+	s.ok(ask+"/a/b --workspace acme", "wrong_workspace")
+	s.ok(ask+"/a/b%2Fc", "ambiguous_path")
 }
 
 func TestExplainKnowsReadingsAndTokenForms(t *testing.T) {
 	s := newShell(t)
 	token := s.mintWith("--ability software:read --ability software:write").Plaintext
-	ask := "token explain --caddyfile " + s.file("Caddyfile", `gatepost {
-		format_suffixes json
-		token_from header X-Api-Key
-		app_header Remote-User {http.auth.user.id}
-		routes {
-			GET /software/** software:read|scim optional
-			POST,PUT /software/** software:write
-			GET /software/export *
-			GET /reports/*.pdf audit:read|users:read
-		}
-	}`) + " --path "
+	s.publishMap(identity.RouteMap{
+		FormatSuffixes: []string{"json"}, TokenFrom: []routes.TokenSource{{Form: "header", Name: "X-Api-Key"}}, AppHeaders: []string{"Remote-User"},
+	}, "GET /software/** software:read|scim optional", "POST,PUT /software/** software:write", "GET /software/export *", "GET /reports/*.pdf audit:read|users:read")
+	const ask = "token explain --path "
 	for _, c := range []struct {
 		stdin, path string
 		want        []string
