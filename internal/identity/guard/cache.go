@@ -44,9 +44,10 @@ type lease struct {
 
 // cache holds records of live tokens only, so unknown ones cannot fill it.
 type cache struct {
-	records *otter.Cache[access.Hash, *record]
-	lease   atomic.Pointer[lease]
-	failure atomic.Pointer[failure]
+	records   *otter.Cache[access.Hash, *record]
+	lease     atomic.Pointer[lease]
+	failure   atomic.Pointer[failure]
+	packAbove int // the constant, except in BenchmarkPacking
 }
 
 func newCache(size int) (*cache, error) {
@@ -54,7 +55,7 @@ func newCache(size int) (*cache, error) {
 	if err != nil {
 		return nil, fmt.Errorf("making the token cache: %w", err)
 	}
-	c := &cache{records: records}
+	c := &cache{records: records, packAbove: packAbove}
 	c.lease.Store(new(lease))
 	c.failure.Store(new(failure))
 	return c, nil
@@ -93,7 +94,7 @@ func (c *cache) put(hash access.Hash, grant *access.Grant, read lease) *record {
 	if grant != nil {
 		life := minRecordLife + rand.N(minRecordLife) //nolint:gosec // jitter, not a secret
 		rec = &record{generation: read.generation, staleAt: read.sentAt.Add(life)}
-		if c.records.EstimatedSize() <= packAbove || !rec.packed.pack(grant) {
+		if c.records.EstimatedSize() <= c.packAbove || !rec.packed.pack(grant) {
 			rec.whole, rec.packed = new(newIdentity(grant)), packedGrant{}
 		}
 		if cached {
