@@ -1,10 +1,12 @@
 // Package e2e tests Gatepost from outside, as real processes on a real Redis.
-// Each test has a Redis of its own. Without redis-server the tests are skipped.
+// Each test has a Redis of its own. Under -short, or without redis-server, the
+// tests are skipped.
 package e2e
 
 import (
 	"encoding/json"
 	"flag"
+	"fmt"
 	"net/http"
 	"os/exec"
 	"strings"
@@ -28,6 +30,10 @@ func TestMain(m *testing.M) {
 	// These tests mostly wait, so more of them fit than there are cores.
 	// A -parallel on the command line is parsed later, and wins.
 	_ = flag.Set("test.parallel", "6")
+	if flag.Parse(); testing.Short() {
+		fmt.Println("these tests are slow: leave out -short to run them")
+		return
+	}
 	defer stack.RemoveBinaries()
 	m.Run()
 }

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"testing"
 	"time"
 )
 
@@ -60,9 +61,18 @@ func missing(tb TB, problem string) {
 	tb.Skipf("%s: install it to run this test", problem)
 }
 
-// Long skips a slow test unless GATEPOST_LONG_TESTS is set, as .ci/run does.
+// Slow skips a test under "go test -short". Outside a test it does nothing.
+func Slow(tb TB) {
+	tb.Helper()
+	if testing.Testing() && testing.Short() {
+		tb.Skipf("this test is slow: leave out -short to run it")
+	}
+}
+
+// Long is [Slow] for a test that also needs GATEPOST_LONG_TESTS set, as .ci/run does.
 func Long(tb TB) {
 	tb.Helper()
+	Slow(tb)
 	if os.Getenv("GATEPOST_LONG_TESTS") == "" {
 		tb.Skipf("this test is slow: set GATEPOST_LONG_TESTS=1 to run it")
 	}

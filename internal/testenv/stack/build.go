@@ -23,8 +23,11 @@ var built = struct {
 // Binary returns the path of cmd/<name>, built from the checkout once in each
 // process. It is built without the race detector, which keeps Caddy's many
 // packages in the ordinary build cache. Call [RemoveBinaries] before exiting.
+//
+// Building is slow, so under -short it skips the test.
 func Binary(tb testenv.TB, name string) string {
 	tb.Helper()
+	testenv.Slow(tb)
 	goTool, root := testenv.Program(tb, "go"), testenv.Root(tb)
 	built.Lock()
 	defer built.Unlock()
