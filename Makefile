@@ -20,7 +20,7 @@ programs = ./cmd/gatepost ./cmd/gatepost-caddy
 sha256 = $(if $(shell command -v sha256sum),sha256sum,shasum -a 256)
 
 # What ships beside the programs. A directory with an admin.env holds secrets.
-shipped = find README.md Caddyfile deploy docs \
+shipped = find README.md CONTRIBUTING.md Caddyfile deploy docs \
 	-type d -exec sh -c 'test -e "$$1/admin.env"' sh {} \; -prune -o \
 	-type f ! -name '*.go' ! -name '*.env' -print
 

@@ -21,7 +21,7 @@ var (
 )
 
 func TestRelativeLinksLeadSomewhere(t *testing.T) {
-	for _, page := range append(pages(t), readme) {
+	for _, page := range append(pages(t), readme, "../CONTRIBUTING.md") {
 		for _, target := range links(prose(t, page)) {
 			if strings.Contains(target, "://") {
 				continue
