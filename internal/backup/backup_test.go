@@ -116,3 +116,29 @@ func TestBadBackupChangesNothing(t *testing.T) {
 		t.Errorf("%d keys were written", keys)
 	}
 }
+
+func TestRestoreChecksTheKeyAndCoversEveryWorkspace(t *testing.T) {
+	t.Parallel()
+	ctx, original, restored, ring := t.Context(), open(t), open(t), newKeyring()
+	other := caller.Caller{Kind: caller.Operator, Workspace: "other"}
+	subscribe(t, original, operator, ring)
+	sub := subscribe(t, original, other, ring)
+	var file strings.Builder
+	written := testenv.Must(Write(ctx, original, operator, &file))
+
+	if _, err := Restore(ctx, restored, operator, strings.NewReader(file.String()), newKeyring()); !errors.Is(err, secrets.ErrWrongKey) || restored.Client.DBSize(ctx).Val() != 0 {
+		t.Errorf("with another key: %v", err)
+	}
+	if read := testenv.Must(Restore(ctx, restored, operator, strings.NewReader(file.String()), ring)); read != written || read != (Counts{Subscriptions: 2, AuditEntries: 2}) {
+		t.Errorf("wrote %+v and restored %+v", written, read)
+	}
+	if secret, err := subscriptions(restored, ring).RevealSecret(ctx, other, sub.ID); secret != sub.Secret || strings.Contains(file.String(), sub.Secret) {
+		t.Errorf("the secret was lost, or is readable in the file: %v", err)
+	}
+	if _, err := webhooks.SecretKeyID(ctx, restored, newKeyring()); !errors.Is(err, secrets.ErrWrongKey) {
+		t.Errorf("the restored store took another key: %v", err)
+	}
+	if n := strings.Count(backupOf(t, restored), string(audit.StoreRestored)); n != 2 {
+		t.Errorf("%d workspaces have an entry for the restore", n)
+	}
+}

@@ -2,10 +2,12 @@ package identity
 
 import (
 	"crypto/rand"
+	"strings"
 	"testing"
 	"time"
 
 	"gatepost/internal/audit"
+	"gatepost/internal/base/field"
 	"gatepost/internal/caller"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/profile"
@@ -79,4 +81,18 @@ func (f fixture) importToken(row TokenImport) access.Token {
 func (f fixture) auditLog(action audit.Action) []audit.Entry {
 	log := audit.Service{DB: f.db, Profile: f.app}
 	return testenv.Must(log.List(f.t.Context(), operator, audit.Query{Action: string(action)})).Items
+}
+
+// badFields names the fields that an error objects to, in its order.
+func badFields(err error) string {
+	var names []string
+	for _, bad := range field.Errors(err) {
+		names = append(names, bad.Field)
+	}
+	return strings.Join(names, " ")
+}
+
+// grant returns what a gateway finds for a plaintext.
+func (f fixture) grant(plaintext string) *access.Grant {
+	return testenv.Must(f.gateway.Lookup(f.t.Context(), []access.Hash{access.HashToken(plaintext)})).Grants[0]
 }

@@ -2,9 +2,12 @@ package identity
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
+	"gatepost/internal/audit"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/testenv"
 )
 
@@ -27,5 +30,22 @@ func TestShadowReportIsBoundedAndCountsABatchOnce(t *testing.T) {
 	}
 	if ttl := s.db.Client.TTL(t.Context(), s.key.shadowCounts(acme)).Val(); ttl <= 0 {
 		t.Errorf("the report's time to live is %v", ttl)
+	}
+}
+
+func TestShadowReportSuggestsRoutesUntilItIsReset(t *testing.T) {
+	t.Parallel()
+	s, ctx, now := openAt(t, testenv.Redis(t).URL()), t.Context(), time.Now()
+	check(s.gateway.RecordShadow(ctx, ShadowBatch{Writer: "w", Number: 1, Counts: map[ShadowKey]ShadowTally{
+		{ShadowKind{Method: "GET", Path: "/hardware/*", Cause: access.Admitted.String(), Unmapped: true}, acme, true}: {2, now},
+		{ShadowKind{Method: "POST", Path: "/users", Cause: access.RevokedToken.String()}, acme, true}:                 {5, now},
+	}}))
+	report := testenv.Must(s.ShadowReport(ctx, operator))
+	if report.Refused != 5 || report.Rows[0].Path != "/users" || !slices.Equal(report.SuggestedRoutes, []string{"GET /hardware/* hardware:read"}) {
+		t.Errorf("got %+v", report)
+	}
+	check(s.ResetShadowReport(ctx, operator))
+	if report := testenv.Must(s.ShadowReport(ctx, operator)); len(report.Rows) != 0 || len(s.auditLog(audit.ShadowReset)) != 1 {
+		t.Errorf("after the reset: %+v", report)
 	}
 }

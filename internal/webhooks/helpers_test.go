@@ -1,10 +1,12 @@
 package webhooks
 
 import (
+	"strings"
 	"testing"
 	"time"
 
 	"gatepost/internal/audit"
+	"gatepost/internal/base/field"
 	"gatepost/internal/base/ids"
 	"gatepost/internal/caller"
 	"gatepost/internal/profile"
@@ -80,4 +82,17 @@ func (f fixture) settle(claims []queue.Claim, outcome message.Outcome) {
 func (f fixture) auditLog(action audit.Action) []audit.Entry {
 	log := audit.Service{DB: f.DB, Profile: f.Profile}
 	return testenv.Must(log.List(f.t.Context(), operator, audit.Query{Action: string(action)})).Items
+}
+
+// badFields names the fields that an error objects to, in its order.
+func badFields(err error) string {
+	var names []string
+	for _, bad := range field.Errors(err) {
+		names = append(names, bad.Field)
+	}
+	return strings.Join(names, " ")
+}
+
+func (f fixture) edit(id string, patch Patch) Saved {
+	return testenv.Must(f.EditSubscription(f.t.Context(), operator, id, patch))
 }

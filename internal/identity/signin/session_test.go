@@ -10,6 +10,7 @@ import (
 
 	"github.com/alicebob/miniredis/v2"
 
+	"gatepost/internal/base/fault"
 	"gatepost/internal/caller"
 	"gatepost/internal/identity"
 	"gatepost/internal/profile"
@@ -44,5 +45,25 @@ func TestLinksAndSessionsExpire(t *testing.T) {
 	redis.FastForward(IdleLife)
 	if _, err := s.Session(ctx, secret); !errors.Is(err, ErrNoSession) {
 		t.Errorf("an idle session: %v", err)
+	}
+}
+
+func TestLoginLinkIsForAdminsAndStartsWithTheBestKnownAddress(t *testing.T) {
+	db, ctx := testenv.Must(redisdb.Open(redisdb.Config{URL: testenv.QuickRedis(t)})), t.Context()
+	defer db.Close()
+	s, operator := NewService(db, profile.Default()), caller.Caller{Kind: caller.Operator, Workspace: "acme"}
+	for _, role := range []string{"admin", "staff"} {
+		testenv.Must(identity.NewService(db, s.Profile).AddOwner(ctx, operator, role, identity.OwnerPatch{Name: &role, Email: new(role + "@example.com"), Role: &role}))
+	}
+	if _, err := s.LoginLink(ctx, operator, "staff", ""); !errors.Is(err, fault.ErrConflict) {
+		t.Errorf("for an owner who is no admin: %v", err)
+	}
+	if err := s.SetAdminURL(ctx, "https://known.example.com"); err != nil {
+		t.Fatal(err)
+	}
+	for given, want := range map[string]string{"": "https://known.example.com", "https://given.example.com/": "https://given.example.com"} {
+		if link := testenv.Must(s.LoginLink(ctx, operator, "admin", given)); !strings.HasPrefix(link, want+LinkPath) {
+			t.Errorf("got %s, want a link at %s", link, want)
+		}
 	}
 }
