@@ -56,11 +56,11 @@ func (m Minted) JSON() MintedTokenJSON { return MintedTokenJSON{m.TokenInfo.JSON
 // TokenUsageJSON is a token with what it did in the last 30 days.
 type TokenUsageJSON struct {
 	TokenJSON
-	Requests        int64         `json:"requests" doc:"Requests admitted in the last 30 days"`
-	Days            []DayCountJSON    `json:"days" nullable:"false" doc:"The same by day, oldest first"`
-	UsedAbilities   []string      `json:"used_abilities" nullable:"false" doc:"The abilities that those requests needed"`
-	UnusedAbilities []string      `json:"unused_abilities" nullable:"false" doc:"The abilities that it holds and none needed"`
-	Refusals        []RefusalJSON `json:"refusals" nullable:"false" doc:"Up to 20 recent refusals, newest first"`
+	Requests        int64          `json:"requests" doc:"Requests admitted in the last 30 days"`
+	Days            []DayCountJSON `json:"days" nullable:"false" doc:"The same by day, oldest first"`
+	UsedAbilities   []string       `json:"used_abilities" nullable:"false" doc:"The abilities that those requests needed"`
+	UnusedAbilities []string       `json:"unused_abilities" nullable:"false" doc:"The abilities that it holds and none needed"`
+	Refusals        []RefusalJSON  `json:"refusals" nullable:"false" doc:"Up to 20 recent refusals, newest first"`
 }
 
 // DayCountJSON is one day of a token's use.

@@ -17,7 +17,7 @@ func TestAttemptSurvivesItsEncoding(t *testing.T) {
 			URL: `https://example.com/é?a=\`, Error: "\"quoted\"\n", Headers: []message.Header{{Name: "A", Value: "<1>"}, {Name: "B", Value: "\x7f"}},
 		},
 	} {
-		if got := decodeAttempt(string(encodeAttempt(&want)), time.Time{}); !reflect.DeepEqual(got, want) {
+		if got := decodeAttempt(encodeAttempt(&want), time.Time{}); !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v\nwant %+v", got, want)
 		}
 	}
