@@ -5,6 +5,7 @@ package caller
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
@@ -42,6 +43,8 @@ type Caller struct {
 type Right struct {
 	// Ability is what a Token needs. Without one, no Session or Token has the right.
 	Ability string
+	// shared is an ability of the app that does as well, unless the profile forbids that.
+	shared string
 	// AnyRole gives the right to a Token whose owner is no admin.
 	AnyRole bool
 	// relay gives the right to a Relay.
@@ -50,10 +53,12 @@ type Right struct {
 
 // The rights. Whoever can mint a token can give it anything, so ManageTokens takes "*".
 var (
-	ManageTokens  = Right{Ability: profile.Everything}
-	ReadOwners    = Right{Ability: "users:read"}
-	WriteOwners   = Right{Ability: "users:write"}
-	ReadAudit     = Right{Ability: "audit:read"}
+	ManageTokens = Right{Ability: profile.Everything}
+	ReadOwners   = Right{Ability: profile.OwnersAbility, shared: "users:read"}
+	WriteOwners  = Right{Ability: profile.OwnersAbility, shared: "users:write"}
+	// ResetSignOn undoes a defence against the holder of users:write, and so is not shared.
+	ResetSignOn   = Right{Ability: profile.OwnersAbility}
+	ReadAudit     = Right{Ability: profile.AuditAbility, shared: "audit:read"}
 	ReadWebhooks  = Right{Ability: "webhooks:read"}
 	WriteWebhooks = Right{Ability: "webhooks:write"}
 	Publish       = Right{Ability: "events:write", AnyRole: true}
@@ -62,6 +67,16 @@ var (
 	// Operate covers imports, login links, backups and the secret key.
 	Operate = Right{}
 )
+
+// Abilities lists those of which a Token needs one under the app's profile.
+func (r Right) Abilities(app *profile.Profile) []string {
+	if r.shared == "" || app.SeparateAdminAbilities {
+		return []string{r.Ability}
+	}
+	return []string{r.shared, r.Ability}
+}
+
+func (c Caller) holds(ability string) bool { return slices.Contains(c.Abilities, ability) }
 
 // May returns nil if the caller has the right under the app's profile, and otherwise
 // an error that wraps fault.ErrForbidden. It also checks the workspace's name.
@@ -72,8 +87,8 @@ func (c Caller) May(app *profile.Profile, right Right) error {
 		return fmt.Errorf("%w: this takes the command line", fault.ErrForbidden)
 	case !app.IsAdminRole(c.Role) && (c.Kind == Session || !right.AnyRole):
 		return fmt.Errorf("%w: this takes an owner with an admin role", fault.ErrForbidden)
-	case c.Kind == Token && !slices.Contains(c.Abilities, right.Ability) && !slices.Contains(c.Abilities, profile.Everything):
-		return fmt.Errorf("%w: this takes a token with the ability %s", fault.ErrForbidden, right.Ability)
+	case c.Kind == Token && !slices.ContainsFunc(append(right.Abilities(app), profile.Everything), c.holds):
+		return fmt.Errorf("%w: this takes a token with the ability %s", fault.ErrForbidden, strings.Join(right.Abilities(app), " or "))
 	}
 	return field.CheckWorkspace(c.Workspace)
 }

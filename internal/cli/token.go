@@ -27,7 +27,7 @@ func (a *app) tokenMint() *cobra.Command {
 	var ranges []string
 	cmd := &cobra.Command{
 		Use: "mint", Short: "Make a token and show it, once", Args: arguments,
-		Long: "Make a token and show it, once. Write does not imply read." + catalogueHelp("Abilities", a.profile.Abilities),
+		Long: "Make a token and show it, once. Write does not imply read." + catalogueHelp("Abilities", a.profile.Mintable()),
 		Example: `  gatepost token mint --name Reporting --owner 7 --ability hardware:read,software:read
   gatepost token mint --name Directory --owner 7 --ability scim --cidr 203.0.113.0/24 --expires never
   TOKEN=$(gatepost token mint --name CI --owner 7 --ability '*' --json | jq -r .token)`,
@@ -49,7 +49,7 @@ func (a *app) tokenMint() *cobra.Command {
 	flags.String("expires", "", "its last `day` in UTC as YYYY-MM-DD, at most a year ahead, or never (default six months)")
 	addTokenLimitFlags(cmd)
 	completeFlag(cmd, "owner", a.ownerIDs())
-	completeFlag(cmd, "ability", completeCatalogue(a.profile.Abilities))
+	completeFlag(cmd, "ability", completeCatalogue(a.profile.Mintable()))
 	completeFlag(cmd, "expires", completeWords(field.Never))
 	return cmd
 }

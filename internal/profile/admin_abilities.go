@@ -2,8 +2,47 @@ package profile
 
 import "slices"
 
-// AdminAbilitiesAmong returns those of the names that the admin API asks for
-// too. A token that holds one for the app's sake also holds it there.
-func AdminAbilitiesAmong(names []string) []string {
-	return slices.DeleteFunc(slices.Clone(adminAPIAbilities), func(name string) bool { return !slices.Contains(names, name) })
+// The admin API's own abilities. A token can hold them under every profile.
+const (
+	OwnersAbility = "gatepost:owners"
+	AuditAbility  = "gatepost:audit"
+)
+
+var ownAbilities = []Entry{
+	{Name: OwnersAbility, Description: "Read and change the owners in Gatepost itself, including who is an admin"},
+	{Name: AuditAbility, Description: "Read the audit log of Gatepost itself"},
+}
+
+// The app's abilities that the admin API accepts. Those in sharedAbilities stand in
+// for its own, unless the profile has SeparateAdminAbilities.
+var (
+	sharedAbilities  = []string{"users:read", "users:write", "audit:read"}
+	webhookAbilities = []string{"webhooks:read", "webhooks:write", "events:write"}
+)
+
+// Mintable lists the app's abilities, and then the admin API's own.
+func (p *Profile) Mintable() []Entry {
+	own := slices.DeleteFunc(slices.Clone(ownAbilities), func(e Entry) bool { return has(p.Abilities, e.Name) })
+	return slices.Concat(p.Abilities, own)
+}
+
+// SharedAbilities lists the abilities of the catalogue that also open Gatepost's own
+// owners or audit log. It is empty with SeparateAdminAbilities.
+func (p *Profile) SharedAbilities() []string {
+	return slices.DeleteFunc(slices.Clone(sharedAbilities), func(name string) bool { return p.SeparateAdminAbilities || !p.HasAbility(name) })
+}
+
+// MissingAdminAbilities lists the abilities of the admin API that the catalogue
+// lacks. Only a token with Everything can call the operations that need them.
+func (p *Profile) MissingAdminAbilities() []string {
+	return slices.DeleteFunc(slices.Clone(webhookAbilities), p.HasAbility)
+}
+
+// AdminAbilitiesAmong returns those of the names that the admin API accepts too. A
+// token that holds one for the app's sake also holds it there.
+func (p *Profile) AdminAbilitiesAmong(names []string) []string {
+	accepted := slices.Concat(sharedAbilities, webhookAbilities)
+	return slices.DeleteFunc(accepted, func(name string) bool {
+		return !slices.Contains(names, name) || p.SeparateAdminAbilities && slices.Contains(sharedAbilities, name)
+	})
 }

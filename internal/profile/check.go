@@ -30,15 +30,6 @@ var takenHeaders = []string{
 	"x-http-method-override", "x-method-override", "x-original-uri", "x-real-ip", "x-request-id",
 }
 
-// adminAPIAbilities are those that operations of the admin API ask for.
-var adminAPIAbilities = []string{"users:read", "users:write", "audit:read", "webhooks:read", "webhooks:write", "events:write"}
-
-// MissingAdminAbilities lists the abilities of the admin API that the catalogue
-// lacks. Only a token with Everything can call the operations that need them.
-func (p *Profile) MissingAdminAbilities() []string {
-	return slices.DeleteFunc(slices.Clone(adminAPIAbilities), p.HasAbility)
-}
-
 // IsAbilityName reports whether a catalogue could have an ability of that name.
 func IsAbilityName(name string) bool {
 	return Entry{Name: name}.check(abilityPunctuation, publicRoute, nil) == nil

@@ -47,7 +47,7 @@ func parse(text []byte) (*Profile, error) {
 	p := Default()
 	err := decodeObject(text, map[string]any{
 		"token_prefix": &p.TokenPrefix, "header_prefix": &p.HeaderPrefix, "user_agent": &p.UserAgent,
-		"admin_roles": &p.AdminRoles, "abilities": &p.Abilities, "events": &p.Events,
+		"admin_roles": &p.AdminRoles, "abilities": &p.Abilities, "events": &p.Events, "separate_admin_abilities": &p.SeparateAdminAbilities,
 	})
 	if err != nil {
 		return nil, err
@@ -109,6 +109,9 @@ func decodeValue(decoder *json.Decoder, target any) error {
 	if _, isText := target.(*string); isText {
 		return fmt.Errorf("%s must be text in quotes", field.Quote(string(raw)))
 	}
+	if _, isFlag := target.(*bool); isFlag {
+		return fmt.Errorf("%s must be true or false, without quotes", field.Quote(string(raw)))
+	}
 	return fmt.Errorf(`%s must be a list, such as ["one", "two"]`, field.Quote(string(raw)))
 }
 
@@ -116,7 +119,11 @@ func decodeValue(decoder *json.Decoder, target any) error {
 // and example paths do not count.
 func (p *Profile) Fingerprint() string {
 	sorted := func(names []string) []string { return slices.Sorted(slices.Values(names)) }
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %q %q",
-		p.TokenPrefix, p.HeaderPrefix, p.UserAgent, sorted(p.AdminRoles), sorted(p.AbilityNames()), sorted(p.EventNames())))
+	text := fmt.Appendf(nil, "%q %q %q %q %q %q",
+		p.TokenPrefix, p.HeaderPrefix, p.UserAgent, sorted(p.AdminRoles), sorted(names(p.Abilities)), sorted(p.EventNames()))
+	if p.SeparateAdminAbilities { // only then, so that other profiles keep their fingerprints
+		text = append(text, " separate"...)
+	}
+	sum := sha256.Sum256(text)
 	return fmt.Sprintf("%x", sum[:6])
 }

@@ -33,12 +33,17 @@ type Profile struct {
 	AdminRoles []string `json:"admin_roles"`
 	// Abilities is what a token can hold, besides Everything.
 	Abilities []Entry `json:"abilities"`
+	// SeparateAdminAbilities stops the app's abilities, such as users:write, from also
+	// opening the owners and the audit log of the admin API.
+	SeparateAdminAbilities bool `json:"separate_admin_abilities,omitempty"`
 	// Events is what a subscription can ask for, besides Everything.
 	Events []Entry `json:"events"`
 }
 
 // HasAbility reports whether a token can hold the named ability.
-func (p *Profile) HasAbility(name string) bool { return has(p.Abilities, name) }
+func (p *Profile) HasAbility(name string) bool {
+	return has(p.Abilities, name) || has(ownAbilities, name)
+}
 
 // HasEvent reports whether a subscription can ask for the named event.
 func (p *Profile) HasEvent(name string) bool { return has(p.Events, name) }
@@ -46,8 +51,8 @@ func (p *Profile) HasEvent(name string) bool { return has(p.Events, name) }
 // IsAdminRole reports whether owners with the role may manage their workspace.
 func (p *Profile) IsAdminRole(role string) bool { return slices.Contains(p.AdminRoles, role) }
 
-// AbilityNames lists the catalogue of abilities, ending with Everything.
-func (p *Profile) AbilityNames() []string { return names(p.Abilities) }
+// AbilityNames lists what a token can hold, ending with Everything.
+func (p *Profile) AbilityNames() []string { return names(p.Mintable()) }
 
 // EventNames lists the catalogue of events, ending with Everything.
 func (p *Profile) EventNames() []string { return names(p.Events) }

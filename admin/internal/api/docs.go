@@ -42,7 +42,7 @@ type docsSection struct {
 
 type docsOperation struct {
 	*huma.Operation
-	Ability          string
+	Abilities        []string
 	AdminOnly        bool
 	Params, Body     []docsField
 	Answers, Refusal []docsField
@@ -102,7 +102,9 @@ func taggedOperations(doc *huma.OpenAPI, tag string) (found []docsOperation) {
 
 func docsOperationOf(doc *huma.OpenAPI, op *huma.Operation) docsOperation {
 	d := docsOperation{Operation: op, Params: paramFields(op.Parameters)}
-	d.Ability, _ = op.Extensions[abilityKey].(string)
+	for _, choice := range op.Security {
+		d.Abilities = append(d.Abilities, choice[bearerScheme]...)
+	}
 	d.AdminOnly, _ = op.Extensions[adminKey].(bool)
 	var body *huma.Schema
 	if op.RequestBody != nil {

@@ -7,12 +7,14 @@ import (
 	"net/http"
 	"reflect"
 	"strconv"
+	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"gatepost/admin/internal/backend"
 	"gatepost/internal/caller"
+	"gatepost/internal/identity/guard"
 )
 
 const (
@@ -114,12 +116,17 @@ func (s *server) describe(op operation) huma.Operation {
 	if op.right.Ability == "" {
 		panic(fmt.Sprintf("api: operation %s declares no ability", op.id))
 	}
+	abilities := op.right.Abilities(s.Profile)
+	var security []map[string][]string
+	for _, ability := range abilities {
+		security = append(security, map[string][]string{bearerScheme: {ability}})
+	}
 	return huma.Operation{
 		OperationID: op.id, Tags: []string{op.tag}, Method: op.method, Path: basePath + op.path,
 		Summary: op.summary, Description: op.details, DefaultStatus: op.status,
 		Responses:   map[string]*huma.Response{strconv.Itoa(op.status): {}},
-		Security:    []map[string][]string{{bearerScheme: {op.right.Ability}}},
-		Extensions:  map[string]any{abilityKey: op.right.Ability, adminKey: !op.right.AnyRole},
+		Security:    security,
+		Extensions:  map[string]any{abilityKey: abilities[0], adminKey: !op.right.AnyRole},
 		Middlewares: huma.Middlewares{s.authorize(op)},
 	}
 }
@@ -130,11 +137,18 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 	if !op.right.AnyRole {
 		roles = append([]string{}, s.Profile.AdminRoles...) // never nil, which would admit every role
 	}
+	abilities := op.right.Abilities(s.Profile)
+	anyOf := strings.Join(abilities, "|")
+	check := func(req guard.Request) guard.Decision {
+		d := s.Guard.CheckAbility(req, anyOf)
+		d.Ability = abilities[0] // the one that a refusal names
+		return d
+	}
 	return func(ctx huma.Context, next func(huma.Context)) {
 		r, w := humago.Unwrap(ctx)
 		req := s.guardRequest(r)
 		req.Roles = roles
-		decision := s.Guard.CheckAbility(req, op.right.Ability)
+		decision := check(req)
 		s.Decided(decision.Outcome)
 		if decision.Outcome.Refused() {
 			s.refuser.Refuse(w, req, decision)
@@ -149,15 +163,18 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 		if req.Client.IsValid() {
 			by.Address = req.Client.String()
 		}
-		recheck := func() error {
+		c := &call{Services: s.Services, by: by, w: w, r: r}
+		c.recheck = func() error {
 			req.Again = true
-			if again := s.Guard.CheckAbility(req, op.right.Ability); again.Outcome.Refused() {
+			again := check(req)
+			if again.Outcome.Refused() {
 				w.Header().Set("WWW-Authenticate", `Bearer realm="api"`)
 				return newProblem(again.Status(), again.Message())
 			}
+			c.by.Role = again.Identity.Owner.Role
 			return nil
 		}
-		next(huma.WithValue(ctx, callKey{}, &call{Services: s.Services, by: by, w: w, r: r, recheck: recheck}))
+		next(huma.WithValue(ctx, callKey{}, c))
 	}
 }
 

@@ -1,13 +1,18 @@
 package web
 
-import "gatepost/internal/webhooks"
+import (
+	"slices"
+
+	"gatepost/internal/webhooks"
+)
 
 type settingsPage struct {
-	Token         tokenForm
-	ReadAbilities []string
-	Subscribe     subscriptionForm
-	Subscriptions []webhooks.SubscriptionInfo
-	Pager         pager
+	Token tokenForm
+	// SharedAbilities are those of ReadAbilities that open the admin API too.
+	ReadAbilities, SharedAbilities []string
+	Subscribe                      subscriptionForm
+	Subscriptions                  []webhooks.SubscriptionInfo
+	Pager                          pager
 }
 
 func showSettings(v *visit) error {
@@ -16,6 +21,7 @@ func showSettings(v *visit) error {
 
 func renderSettings(v *visit, token, subscription *form) (err error) {
 	p := settingsPage{Subscribe: newSubscriptionForm(v, subscription, nil), ReadAbilities: readAbilities(v.Profile)}
+	p.SharedAbilities = slices.DeleteFunc(v.Profile.SharedAbilities(), func(a string) bool { return !slices.Contains(p.ReadAbilities, a) })
 	if p.Token, err = newTokenForm(v, token); err != nil {
 		return err
 	}

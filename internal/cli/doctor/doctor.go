@@ -61,7 +61,7 @@ func examine(ctx context.Context, db *redisdb.DB, secretKey string, app *profile
 		return append(findings, Finding{"format", Failure, err.Error(), "Install the release that wrote the data, or a later one."})
 	}
 	findings = append(findings, fine("format", "this build reads the data (version %d)", redisdb.Format), checkKey(ctx, db, secretKey))
-	findings = append(findings, checkProfile(ctx, db, app.Fingerprint()))
+	findings = append(findings, checkProfile(ctx, db, app.Fingerprint()), checkAdminAbilities(app))
 	return append(findings, checkDelivery(ctx, db)...)
 }
 

@@ -65,7 +65,7 @@ func Convert(text []byte, options Options, app *profile.Profile) (*Result, error
 	settled := c.settle()
 	c.Routes, c.Abilities = merge(settled), abilitiesOf(settled)
 	c.MissingAbilities = slices.DeleteFunc(slices.Clone(c.Abilities), app.HasAbility)
-	c.Warnings = c.warnings()
+	c.Warnings = c.warnings(app)
 	var rules []routes.Route
 	for _, rule := range c.Routes {
 		rules = append(rules, rule.route("the derived map"))

@@ -11,7 +11,7 @@ import (
 )
 
 // warnings returns what the reader should know of the finished map as a whole.
-func (c *converter) warnings() []string {
+func (c *converter) warnings(app *profile.Profile) []string {
 	all := []string{}
 	// Tags cannot help an operation that was not read.
 	everything := c.needingEverything() - c.unresolved
@@ -29,9 +29,9 @@ func (c *converter) warnings() []string {
 				field.Quote(tags[0]), field.Quote(tags[1]), resource))
 		}
 	}
-	if shared := profile.AdminAbilitiesAmong(c.Abilities); len(shared) > 0 {
+	if shared := app.AdminAbilitiesAmong(c.Abilities); len(shared) > 0 {
 		all = append(all, "Gatepost's admin API also uses "+strings.Join(shared, ", ")+
-			", so a token with such an ability can open that API too; to keep the two apart, use other names in the rules and the profile")
+			", so a token with such an ability can open that API too; to keep the two apart, use other names, or for the users and audit abilities set separate_admin_abilities in the profile")
 	}
 	return all
 }
