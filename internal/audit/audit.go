@@ -34,6 +34,7 @@ const (
 	OwnerSignedIn    Action = "owner.signed_in"
 	LoginLinkMade    Action = "owner.login_link_made"
 	PasswordSet      Action = "owner.password_set"
+	SignOnReset      Action = "owner.sso_reset"
 	TokenMinted      Action = "token.minted"
 	TokenImported    Action = "token.imported"
 	TokenRevoked     Action = "token.revoked"
@@ -59,7 +60,7 @@ const (
 // Actions lists every action.
 func Actions() []Action {
 	return []Action{
-		OwnerCreated, OwnerUpdated, OwnerDeactivated, OwnerActivated, OwnerSignedIn, LoginLinkMade, PasswordSet,
+		OwnerCreated, OwnerUpdated, OwnerDeactivated, OwnerActivated, OwnerSignedIn, LoginLinkMade, PasswordSet, SignOnReset,
 		TokenMinted, TokenImported, TokenRevoked, TokenUpdated, TokenSuspended, TokenResumed, TokenRotated,
 		WebhookCreated, WebhookUpdated, WebhookPaused, WebhookResumed, WebhookDeleted, WebhookTested,
 		WebhookReplayed, WebhookRecovered, SecretRotated, SecretRevealed,

@@ -12,7 +12,7 @@ import (
 )
 
 func (a *app) ownerCommand() *cobra.Command {
-	cmd := group("owner", "Manage the app's users that hold tokens", a.ownerSet(), a.ownerDeactivate(), a.ownerActivate(), a.ownerLoginLink())
+	cmd := group("owner", "Manage the app's users that hold tokens", a.ownerSet(), a.ownerDeactivate(), a.ownerActivate(), a.ownerLoginLink(), a.ownerResetSSO())
 	for _, byID := range cmd.Commands() {
 		byID.Args, byID.ValidArgsFunction = arguments, firstArgument(a.ownerIDs())
 	}
@@ -74,6 +74,22 @@ func (a *app) ownerActivate() *cobra.Command {
 				return err
 			}
 			return a.answer(result, "Activated owner %s (%s). Revoked tokens stay revoked.", result.ID, result.Name)
+		}),
+	}
+}
+
+func (a *app) ownerResetSSO() *cobra.Command {
+	return &cobra.Command{
+		Use: "reset-sso ID", Short: "Let an admin sign in with another account of the identity provider",
+		Long: `An admin is bound to the provider's account with which they first signed in by single sign-on.
+This removes that bond and ends their sessions. The next account that signs in with their email is bound instead.`,
+		Example: `  gatepost owner reset-sso 7`,
+		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
+			owner, err := ws.Identity.ResetSignOn(ctx, ws.by, args[0])
+			if err != nil {
+				return err
+			}
+			return a.answer(owner, "Owner %s (%s) is bound to no account of the identity provider now.", owner.ID, owner.Name)
 		}),
 	}
 }

@@ -28,8 +28,11 @@ type Credentials struct {
 	// PasswordHash is empty until a password is set.
 	PasswordHash string
 	// SessionVersion is copied into sessions and login links, which hold only while it
-	// stays the same. A new password, role or state of activity ends it.
+	// stays the same. A new password, email, role or state of activity ends it.
 	SessionVersion string
+	// Subject is the provider's account that first signed in as this owner by single
+	// sign-on, or empty. Only ResetSignOn removes it.
+	Subject string
 }
 
 // Credentials reads an owner's credentials.
@@ -48,12 +51,12 @@ func (s *store) readCredentials(ctx context.Context, c redis.Cmdable, workspace,
 
 // queueCredentials returns a function to call once the pipeline has run.
 func (s *store) queueCredentials(ctx context.Context, pipe redis.Pipeliner, workspace, id string) func() (Credentials, error) {
-	record := pipe.MGet(ctx, s.key.owner(workspace, id))
+	record := pipe.MGet(ctx, s.key.owner(workspace, id), s.key.subject(workspace, id))
 	fields := pipe.HMGet(ctx, s.key.credentials(workspace, id), "password", "stamp")
 	return func() (Credentials, error) {
-		owner, err := decodeOwner(workspace, id, redisdb.Texts(record.Val())[0])
-		values := redisdb.Texts(fields.Val())
-		return Credentials{Owner: owner, PasswordHash: values[0], SessionVersion: values[1]}, err
+		stored, values := redisdb.Texts(record.Val()), redisdb.Texts(fields.Val())
+		owner, err := decodeOwner(workspace, id, stored[0])
+		return Credentials{Owner: owner, PasswordHash: values[0], SessionVersion: values[1], Subject: stored[1]}, err
 	}
 }
 
@@ -72,14 +75,20 @@ func (s *Accounts) OwnersByEmail(ctx context.Context, workspace, email string) (
 }
 
 // RecordSignIn audits a sign-in or a login link for an owner, if allow has no objection to their
-// credentials, and returns the session version that it holds under.
-func (s *Accounts) RecordSignIn(ctx context.Context, by caller.Caller, id string, action audit.Action, detail string, allow func(Credentials) error) (version string, err error) {
+// credentials, and returns the session version that it holds under. A subject that is not
+// empty is bound to the owner, unless one is bound already.
+func (s *Accounts) RecordSignIn(ctx context.Context, by caller.Caller, id string, action audit.Action, detail, subject string, allow func(Credentials) error) (version string, err error) {
 	err = s.withCredentials(ctx, by, id, allow, func(c *change, held Credentials) {
 		if version = held.SessionVersion; version == "" {
 			version = rand.Text()
 			c.Write.HSet(ctx, c.key.credentials(by.Workspace, id), "stamp", version)
 		}
-		c.Record(ctx, action, id, detail)
+		if subject == "" || held.Subject != "" {
+			c.Record(ctx, action, id, detail)
+			return
+		}
+		c.Write.Set(ctx, c.key.subject(by.Workspace, id), subject, 0)
+		c.Record(ctx, action, id, detail+"; now bound to the account "+subject)
 	})
 	return version, err
 }
@@ -95,7 +104,7 @@ func (s *Accounts) SetPassword(ctx context.Context, by caller.Caller, id string,
 }
 
 func (s *store) withCredentials(ctx context.Context, by caller.Caller, id string, allow func(Credentials) error, write func(*change, Credentials)) error {
-	watch := []string{s.key.owner(by.Workspace, id), s.key.credentials(by.Workspace, id)}
+	watch := []string{s.key.owner(by.Workspace, id), s.key.credentials(by.Workspace, id), s.key.subject(by.Workspace, id)}
 	return s.apply(ctx, by, watch, func(c *change) error {
 		held, err := c.readCredentials(ctx, c.Read, by.Workspace, id)
 		if err == nil {
@@ -108,13 +117,32 @@ func (s *store) withCredentials(ctx context.Context, by caller.Caller, id string
 	})
 }
 
-// endSessions makes sure that giving a role or an account back brings no
+// ResetSignOn frees an owner from the provider's account that they are bound to, and
+// ends their sessions. The next account that signs in with their email is bound instead.
+func (s *Service) ResetSignOn(ctx context.Context, by caller.Caller, id string) (OwnerInfo, error) {
+	if err := by.May(s.app, caller.ResetSignOn); err != nil {
+		return OwnerInfo{}, err
+	}
+	info, err := s.Owner(ctx, by, id)
+	if err != nil {
+		return info, err
+	}
+	return info, s.withCredentials(ctx, by, id, func(Credentials) error { return nil }, func(c *change, held Credentials) {
+		if held.Subject != "" {
+			c.Write.Del(ctx, c.key.subject(by.Workspace, id))
+			c.Write.HDel(ctx, c.key.credentials(by.Workspace, id), "stamp")
+			c.Record(ctx, audit.SignOnReset, id, info.Name+"; was bound to the account "+held.Subject)
+		}
+	})
+}
+
+// endSessions makes sure that giving a role, an email or an account back brings no
 // session back with it. A deactivated owner loses the password too.
 func (c *change) endSessions(ctx context.Context, old, updated access.Owner) {
 	switch key := c.key.credentials(old.Workspace, old.ID); {
 	case old.Active != updated.Active:
 		c.Write.Del(ctx, key)
-	case old.Role != updated.Role:
+	case old.Role != updated.Role || old.Email != updated.Email:
 		c.Write.HDel(ctx, key, "stamp")
 	}
 }

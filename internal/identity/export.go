@@ -25,6 +25,7 @@ type ExportedOwner struct {
 	ID           string      `json:"id"`
 	Record       ownerRecord `json:"record"`
 	PasswordHash string      `json:"password_hash,omitempty"`
+	Subject      string      `json:"sso_subject,omitempty"`
 }
 
 // ExportTokens visits a workspace's tokens. One that is revoked meanwhile is visited
@@ -80,7 +81,7 @@ func ExportOwners(ctx context.Context, db *redisdb.DB, workspace string, visit f
 		for _, read := range reads {
 			held, err := read()
 			if err == nil {
-				err = visit(ExportedOwner{workspace, held.Owner.ID, recordOfOwner(&held.Owner), held.PasswordHash})
+				err = visit(ExportedOwner{workspace, held.Owner.ID, recordOfOwner(&held.Owner), held.PasswordHash, held.Subject})
 			}
 			if err != nil {
 				return err
@@ -104,5 +105,8 @@ func (o *ExportedOwner) Restore(ctx context.Context, in *audit.Change) {
 	c := change{in, new(newStore(in.DB))}
 	if c.insertOwner(ctx, new(o.Record.owner(o.Workspace, o.ID))); o.PasswordHash != "" {
 		c.Write.HSet(ctx, c.key.credentials(o.Workspace, o.ID), "password", o.PasswordHash)
+	}
+	if o.Subject != "" {
+		c.Write.Set(ctx, c.key.subject(o.Workspace, o.ID), o.Subject, 0)
 	}
 }

@@ -17,6 +17,9 @@ func (k keys) emails(workspace string) string { return k.of("emails:" + workspac
 func (k keys) credentials(workspace, id string) string {
 	return k.of("credentials:" + workspace + ":" + id)
 }
+func (k keys) subject(workspace, id string) string {
+	return k.of("sso-subject:" + workspace + ":" + id)
+}
 func (k keys) reactivated(workspace, id string) string {
 	return k.of("reactivated:" + workspace + ":" + id)
 }

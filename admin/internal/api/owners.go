@@ -77,6 +77,12 @@ func (s *server) routeOwners() {
 	}, func(ctx context.Context, c *call, p *byID) (savedOwner, error) {
 		return saved(c.Identity.ActivateOwner(ctx, c.by, p.ID))
 	})
+	route(s, operation{
+		id: "resetOwnerSSO", tag: tagOwners, method: http.MethodPost, path: "/owners/{id}/reset-sso", right: caller.ResetSignOn,
+		summary: "Reset single sign-on", details: "Frees the owner from the provider's account with which they first signed in, and ends their sessions.",
+	}, func(ctx context.Context, c *call, p *byID) (identity.OwnerInfo, error) {
+		return c.Identity.ResetSignOn(ctx, c.by, p.ID)
+	})
 }
 
 func listOwners(ctx context.Context, c *call, f *ownerFilter) (page[identity.OwnerInfo], error) {

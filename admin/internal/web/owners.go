@@ -41,23 +41,36 @@ func addOwner(v *visit) error {
 	return v.tell(ownersPath, notice{Tone: good, Title: "Owner added", Text: added.Name + " can hold tokens now."})
 }
 
-func showOwnerForm(v *visit) error {
+type ownerPage struct {
+	*form
+	ID        string
+	OffersSSO bool
+}
+
+func showOwnerForm(v *visit) error { return renderOwnerForm(v, nil) }
+
+// renderOwnerForm shows a rejected form, if there is one, in place of the stored values.
+func renderOwnerForm(v *visit, rejected *form) error {
 	o, err := v.Identity.Owner(v.ctx, v.by, v.id())
 	if err != nil {
 		return err
 	}
-	f := newForm("edit", url.Values{"name": {o.Name}, "email": {o.Email}, "role": {o.Role}})
-	return render(v, f.status, "owner_edit", "Edit owner "+o.ID, f)
+	f := rejected.or("edit", url.Values{"name": {o.Name}, "email": {o.Email}, "role": {o.Role}})
+	return render(v, f.status, "owner_edit", "Edit owner "+o.ID, ownerPage{f, o.ID, v.SignIn.OffersSSO(o.Workspace)})
+}
+
+func resetSignOn(v *visit) error {
+	o, err := v.Identity.ResetSignOn(v.ctx, v.by, v.id())
+	if err != nil {
+		return err
+	}
+	return v.tell(ownersPath, notice{Tone: good, Title: "Single sign-on reset", Text: "The next account that signs in as " + o.Email + " becomes that of " + o.Name + "."})
 }
 
 func editOwner(v *visit) error {
 	saved, err := v.Identity.UpdateOwner(v.ctx, v.by, v.id(), ownerPatch(v))
-	if errors.Is(err, fault.ErrNotFound) {
-		return err
-	}
 	if err != nil {
-		f := v.rejected("edit", besideField("role", err))
-		return render(v, f.status, "owner_edit", "Edit owner "+v.id(), f)
+		return renderOwnerForm(v, v.rejected("edit", besideField("role", err)))
 	}
 	return v.tell(ownersPath, notice{Tone: good, Title: "Owner saved", Text: "The tokens of " + saved.Name + " act with the role " + saved.Role + "."})
 }

@@ -93,6 +93,7 @@ var adminPages = map[string]page{
 	"GET /admin/owners/{id}/deactivate":  confirmDeactivate,
 	"POST /admin/owners/{id}/deactivate": deactivateOwner,
 	"POST /admin/owners/{id}/activate":   activateOwner,
+	"POST /admin/owners/{id}/reset-sso":  resetSignOn,
 
 	"GET /admin/audit":        showAudit,
 	"GET /admin/audit/export": exportAudit,

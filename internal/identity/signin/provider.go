@@ -112,6 +112,9 @@ func (p *Provider) discover(ctx context.Context) (*endpoints, error) {
 	return e, nil
 }
 
+// maxSubject is the limit that OpenID Connect sets.
+const maxSubject = 255
+
 // claims are what an ID token says beyond what the library checks.
 type claims struct {
 	AuthorizedParty string   `json:"azp"`
@@ -127,35 +130,42 @@ func (f *flagText) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// verifiedEmail trades a code for the address that the provider vouches for.
-func (p *Provider) verifiedEmail(ctx context.Context, code string, flow Flow) (string, error) {
+// account is who the provider says has signed in.
+type account struct {
+	// subject is the provider's lasting id for them, after the provider's own URL.
+	subject string
+	email   string
+}
+
+// verifiedAccount trades a code for an account whose email the provider has verified.
+func (p *Provider) verifiedAccount(ctx context.Context, code string, flow Flow) (account, error) {
 	e, err := p.discover(ctx)
 	if err != nil {
-		return "", err
+		return account{}, err
 	}
 	ctx = oidc.ClientContext(ctx, p.client)
 	tokens, err := e.oauth.Exchange(ctx, code, oauth2.VerifierOption(flow.verifier()))
 	if err != nil {
-		return "", exchangeFailure(err)
+		return account{}, exchangeFailure(err)
 	}
 	subject, said, err := e.readIDToken(ctx, tokens, flow.nonce())
 	if err != nil {
-		return "", fmt.Errorf("%w: %.300s", ErrBadIDToken, err.Error())
+		return account{}, fmt.Errorf("%w: %.300s", ErrBadIDToken, err.Error())
 	}
 	if said.Email == "" && e.UserInfoEndpoint() != "" {
 		info, err := e.UserInfo(ctx, oauth2.StaticTokenSource(tokens))
 		if err != nil { // its text may repeat the access token
-			return "", fmt.Errorf("%w: the ID token has no email, and the userinfo endpoint failed", ErrProviderFailed)
+			return account{}, fmt.Errorf("%w: the ID token has no email, and the userinfo endpoint failed", ErrProviderFailed)
 		}
 		if info.Subject != subject {
-			return "", fmt.Errorf("%w: userinfo describes another subject", ErrBadIDToken)
+			return account{}, fmt.Errorf("%w: userinfo describes another subject", ErrBadIDToken)
 		}
 		said.Email, said.Verified = info.Email, flagText(info.EmailVerified)
 	}
 	if said.Email == "" || !said.Verified {
-		return "", ErrUnverifiedEmail
+		return account{}, ErrUnverifiedEmail
 	}
-	return said.Email, nil
+	return account{p.cfg.Issuer + " " + subject, said.Email}, nil
 }
 
 func (e *endpoints) readIDToken(ctx context.Context, tokens *oauth2.Token, nonce string) (subject string, said claims, err error) {
@@ -166,6 +176,9 @@ func (e *endpoints) readIDToken(ctx context.Context, tokens *oauth2.Token, nonce
 	}
 	if err := token.Claims(&said); err != nil {
 		return "", said, err
+	}
+	if clean, err := field.Line("sub", token.Subject, maxSubject); err != nil || clean != token.Subject {
+		return "", said, fmt.Errorf("its sub is not one line of 1 to %d characters", maxSubject)
 	}
 	if token.Nonce != nonce {
 		return "", said, errors.New("its nonce is not this flow's")

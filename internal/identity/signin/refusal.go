@@ -24,6 +24,7 @@ func Refusals() []Refusal {
 		{"sso_token", ErrBadIDToken},
 		{"sso_unverified_email", ErrUnverifiedEmail},
 		{"sso_not_admin", ErrNotAdmin},
+		{"sso_other_account", ErrOtherAccount},
 		{"sso_ambiguous_email", ErrAmbiguousEmail},
 	}
 }

@@ -30,6 +30,8 @@ type pass struct {
 	MadeAt         time.Time `json:"made_at"`
 	ByLink         bool      `json:"by_link,omitempty"`
 	BySSO          bool      `json:"by_sso,omitempty"`
+	// subject is the provider's account behind a sign-in. It is stored with the owner.
+	subject string
 }
 
 // Session is a signed-in admin, as of this request.

@@ -106,7 +106,7 @@ func (s *Service) LoginLink(ctx context.Context, by caller.Caller, ownerID, base
 	if err != nil {
 		return "", err
 	}
-	version, err := s.accounts.RecordSignIn(ctx, by, ownerID, audit.LoginLinkMade, info.Name, func(held identity.Credentials) error {
+	version, err := s.accounts.RecordSignIn(ctx, by, ownerID, audit.LoginLinkMade, info.Name, "", func(held identity.Credentials) error {
 		if !s.isAdmin(held.Owner) {
 			return fmt.Errorf("%w: only an active owner with one of the roles %s can sign in", fault.ErrConflict, strings.Join(s.Profile.AdminRoles, ", "))
 		}
@@ -137,7 +137,7 @@ func (s *Service) ByLink(ctx context.Context, linkSecret string, client netip.Ad
 
 // start audits a sign-in and issues p, which says only by which way it came.
 func (s *Service) start(ctx context.Context, owner access.Owner, client netip.Addr, how string, p pass, allow func(identity.Credentials) error) (string, error) {
-	version, err := s.accounts.RecordSignIn(ctx, callerOf(owner, client), owner.ID, audit.OwnerSignedIn, owner.Name+"; "+how, allow)
+	version, err := s.accounts.RecordSignIn(ctx, callerOf(owner, client), owner.ID, audit.OwnerSignedIn, owner.Name+"; "+how, p.subject, allow)
 	if err != nil {
 		return "", err
 	}

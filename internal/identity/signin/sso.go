@@ -31,10 +31,11 @@ var (
 	ErrBadIDToken      = errors.New("the identity provider's answer could not be verified; the service's log has the cause")
 	ErrUnverifiedEmail = errors.New("the identity provider gave no verified email for you")
 	ErrNotAdmin        = errors.New("your email belongs to no active admin of this workspace")
+	ErrOtherAccount    = errors.New("the admin with your email signs in with another account of the identity provider; if that was yours, ask an admin to reset your single sign-on")
 	ErrAmbiguousEmail  = errors.New("several owners of this workspace have your email; ask an operator to give each their own")
 )
 
-// OffersSSO reports whether a provider may vouch for the workspace's admins.
+// OffersSSO reports whether a provider may sign in the workspace's admins.
 func (s *Service) OffersSSO(workspace string) bool {
 	return s.Provider != nil && slices.Contains(s.Provider.cfg.Workspaces, workspace)
 }
@@ -64,20 +65,23 @@ func (s *Service) BySSO(ctx context.Context, flow Flow, answer url.Values, clien
 	case answer.Has("error") || answer.Get("code") == "":
 		return "", fmt.Errorf("%w: %s", ErrDenied, field.Quote(answer.Get("error")))
 	}
-	email, err := s.Provider.verifiedEmail(ctx, answer.Get("code"), flow)
+	who, err := s.Provider.verifiedAccount(ctx, answer.Get("code"), flow)
 	if err != nil {
 		return "", err
 	}
 	if err := s.spend(ctx, flow); err != nil {
 		return "", err
 	}
-	owner, err := s.onlyOwnerOf(ctx, flow.Workspace(), email)
+	owner, err := s.onlyOwnerOf(ctx, flow.Workspace(), who.email)
 	if err != nil {
 		return "", err
 	}
-	return s.start(ctx, owner, client, "by single sign-on", pass{BySSO: true}, func(now identity.Credentials) error {
-		if !s.isAdmin(now.Owner) || !sameEmail(now.Owner.Email, email) {
-			return fmt.Errorf("%w: %s", ErrNotAdmin, field.Quote(email))
+	return s.start(ctx, owner, client, "by single sign-on", pass{BySSO: true, subject: who.subject}, func(now identity.Credentials) error {
+		if !s.isAdmin(now.Owner) || !sameEmail(now.Owner.Email, who.email) {
+			return fmt.Errorf("%w: %s", ErrNotAdmin, field.Quote(who.email))
+		}
+		if now.Subject != "" && now.Subject != who.subject {
+			return fmt.Errorf("%w: %s", ErrOtherAccount, field.Quote(who.email))
 		}
 		return nil
 	})
