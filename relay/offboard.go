@@ -2,11 +2,15 @@ package relay
 
 import (
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"log/slog"
 	"regexp"
 	"slices"
+	"strings"
+	"time"
 
 	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
@@ -18,9 +22,7 @@ import (
 	"gatepost/internal/webhooks/queue"
 )
 
-const offboardEvent = "user.offboarded"
-
-// leaverOutcome is what came of one offboardEvent.
+// leaverOutcome is what came of one message.Offboarded.
 type leaverOutcome string
 
 const (
@@ -75,24 +77,18 @@ func (o *offboarder) act(ctx context.Context, batch []queue.Routed) (map[string]
 	passedOver := map[string]leaver{}
 	for i := range batch {
 		entry := &batch[i].Entry
-		if entry.Fields.Event != offboardEvent {
+		if entry.Fields.Event != message.Offboarded {
 			continue
 		}
 		event, err := entry.Fields.Check(entry.PublishedAt)
 		if err != nil {
 			continue // it is set aside with this reason
 		}
-		// A repeat must not shut out an owner who has come back since the first.
-		repeat, err := o.queues.IsRepeat(ctx, entry)
+		leftAt, err := o.leftAt(ctx, batch[:i+1])
 		if err != nil {
 			return nil, err
 		}
-		if repeat || slices.ContainsFunc(batch[:i], func(r queue.Routed) bool {
-			return r.Reason == "" && entry.Fields.ID != "" && r.Entry.OnceName() == entry.OnceName()
-		}) {
-			continue
-		}
-		l := o.deactivate(ctx, entry, event)
+		l := o.deactivate(ctx, entry, event, leftAt)
 		switch {
 		case errors.Is(l.cause, redisdb.ErrUnavailable), errors.Is(l.cause, fault.ErrConflict), fatal(l.cause):
 			return nil, l.cause
@@ -105,13 +101,41 @@ func (o *offboarder) act(ctx context.Context, batch []queue.Routed) (map[string]
 	return passedOver, nil
 }
 
-func (o *offboarder) deactivate(ctx context.Context, entry *queue.Entry, event message.Event) leaver {
+// leaverNote is remembered with the id of an event about a leaver. It has the event's
+// time, and a digest of what it said and of who published it.
+func leaverNote(e *queue.Entry) string {
+	if e.Fields.Event != message.Offboarded || e.Fields.ID == "" {
+		return ""
+	}
+	said := sha256.Sum256(fmt.Appendf(nil, "%q %q %q", e.Fields.Data, e.Fields.OccurredAt, e.Publisher))
+	return fmt.Sprintf("%d %x", e.PublishedAt.UnixMilli(), said[:16])
+}
+
+// leftAt returns when the owner in the last entry of upTo left. A repeat is acted on like
+// any event, so that nobody can spare a leaver by using the id first. But if the first
+// event said just the same, its time counts, so that an owner who has been reactivated
+// since is not shut out again.
+func (o *offboarder) leftAt(ctx context.Context, upTo []queue.Routed) (time.Time, error) {
+	last := &upTo[len(upTo)-1]
+	first, found, err := o.queues.OnceNote(ctx, &last.Entry)
+	if !found {
+		first = upTo[slices.IndexFunc(upTo, func(r queue.Routed) bool { return r.Reason == "" && r.Entry.OnceName() == last.Entry.OnceName() })].Note
+	}
+	millis, digest, _ := strings.Cut(first, " ")
+	if digest == "" || !strings.HasSuffix(last.Note, " "+digest) {
+		return last.Entry.PublishedAt, err
+	}
+	return redisdb.FromMillis(redisdb.Number(millis)), err
+}
+
+func (o *offboarder) deactivate(ctx context.Context, entry *queue.Entry, event message.Event, leftAt time.Time) leaver {
 	l := leaver{entry: entry.ID, workspace: event.Workspace, outcome: leaverBadID}
 	if l.ownerID, l.cause = userID(event.Data); l.cause != nil {
 		return l
 	}
-	by := caller.Caller{Kind: caller.Relay, Workspace: event.Workspace, Name: "relay:" + o.relay + " entry:" + entry.ID, Address: "events"}
-	_, l.cause = o.owners.OffboardOwner(ctx, by, l.ownerID, entry.PublishedAt)
+	name := strings.TrimSpace("relay:" + o.relay + " entry:" + entry.ID + " " + entry.Publisher)
+	by := caller.Caller{Kind: caller.Relay, Workspace: event.Workspace, Name: name, Address: "events"}
+	_, l.cause = o.owners.OffboardOwner(ctx, by, l.ownerID, leftAt)
 	l.outcome = leaverOutcomeOf(l.cause)
 	return l
 }

@@ -20,7 +20,7 @@ func (r *rig) hire(ids ...string) {
 }
 
 func (r *rig) leave(userID string) {
-	r.publish(message.Published{Event: offboardEvent, Data: `{"user_id": ` + userID + ` }`})
+	r.publish(message.Published{Event: message.Offboarded, Data: `{"user_id": ` + userID + ` }`})
 }
 
 func (r *rig) active(id string) bool {
@@ -37,13 +37,13 @@ func TestOffboardingActsAndStillDelivers(t *testing.T) {
 	const big = "123456789012345678901234567890"
 	r := newRig(t, nil)
 	r.cfg.Offboard = true
-	hook := r.subscribe(offboardEvent)
+	hook := r.subscribe(message.Offboarded)
 	r.hire("a", big, "7")
 	for _, id := range []string{`"a"`, big, `"a"`, `"nobody"`, `null`, `7.0`, `[7]`, `""`, `"7 "`} {
 		r.leave(id)
 	}
-	r.publish(message.Published{Event: offboardEvent, Data: `{"USER_ID":7}`})
-	r.publish(message.Published{Event: offboardEvent, Workspace: "other", Data: `{"user_id":7}`})
+	r.publish(message.Published{Event: message.Offboarded, Data: `{"USER_ID":7}`})
+	r.publish(message.Published{Event: message.Offboarded, Workspace: "other", Data: `{"user_id":7}`})
 	r.publish(message.Published{Event: "hardware.updated", Data: `{"user_id":7}`})
 	relay, _ := r.start()
 
@@ -58,7 +58,7 @@ func TestOffboardingActsAndStillDelivers(t *testing.T) {
 
 func TestOffboardingIsOffByDefault(t *testing.T) {
 	r := newRig(t, nil)
-	r.subscribe(offboardEvent)
+	r.subscribe(message.Offboarded)
 	r.hire("7")
 	r.leave("7")
 	r.start()
@@ -118,7 +118,7 @@ func TestRepeatOfALeaverEventDeactivatesNobody(t *testing.T) {
 	r.subscribe("*")
 	testenv.Must(r.owners.SetOwner(ctx, operator, "87", identity.OwnerPatch{Name: new("Leaver"), Email: new("leaver@example.com"), Role: new("employee")}))
 	r.start()
-	event := message.Published{Event: offboardEvent, Data: `{"user_id":87}`, ID: "e1"}
+	event := message.Published{Event: message.Offboarded, Data: `{"user_id":87}`, ID: "e1"}
 	r.publish(event)
 	r.next()
 	testenv.Must(r.owners.ActivateOwner(ctx, operator, "87"))

@@ -29,9 +29,9 @@ func (r *router) route(entry queue.Entry) queue.Routed {
 	}
 	subscribers := r.subscribers(topic{event.Workspace, event.Name})
 	if len(subscribers) == 0 {
-		return queue.Routed{Entry: entry}
+		return queue.Routed{Entry: entry, Note: leaverNote(&entry)}
 	}
-	routed := queue.Routed{Entry: entry, Body: event.Envelope(), Targets: make([]queue.Target, len(subscribers))}
+	routed := queue.Routed{Entry: entry, Note: leaverNote(&entry), Body: event.Envelope(), Targets: make([]queue.Target, len(subscribers))}
 	for i, id := range subscribers {
 		routed.Targets[i] = queue.Target{SubscriptionID: id, DeliveryID: ids.New(message.DeliveryIDPrefix)}
 	}

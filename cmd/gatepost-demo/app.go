@@ -100,7 +100,7 @@ func (a *sampleApp) hand(id, userID int) (hardware, bool) {
 
 // publish is XADD {gatepost}:events * event … data …. It answers a failure itself.
 func (a *sampleApp) publish(w http.ResponseWriter, r *http.Request, event, data string) bool {
-	_, err := a.events.Publish(r.Context(), message.Published{Event: event, Data: data})
+	_, err := a.events.Publish(r.Context(), message.Published{Event: event, Data: data}, "")
 	if err != nil {
 		refuse(w, http.StatusServiceUnavailable, "The event could not be published: "+err.Error())
 	}

@@ -2,6 +2,7 @@ package webhooks
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"gatepost/internal/base/field"
@@ -24,7 +25,15 @@ func (s *Service) Publish(ctx context.Context, by caller.Caller, event message.P
 	if _, err := event.Check(time.Now()); err != nil {
 		return "", err
 	}
-	return s.queues.Publish(ctx, event)
+	if event.Event != message.Offboarded {
+		return s.queues.Publish(ctx, event, "")
+	}
+	if s.Profile.SeparateAdminAbilities {
+		if err := by.May(s.Profile, caller.WriteOwners); err != nil {
+			return "", fmt.Errorf("%w, because %s can deactivate an owner", err, message.Offboarded)
+		}
+	}
+	return s.queues.Publish(ctx, event, by.Name)
 }
 
 // SetAside lists the entries that broke the rules, newest first. The data of an

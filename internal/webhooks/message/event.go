@@ -25,6 +25,8 @@ const (
 	OnceWindow = 24 * time.Hour
 	// TestPing is the event that testing a subscription sends.
 	TestPing = "test.ping"
+	// Offboarded is the event on which a relay can deactivate an owner.
+	Offboarded = "user.offboarded"
 )
 
 // Published is an event as the app wrote it, not yet checked. An empty field

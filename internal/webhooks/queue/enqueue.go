@@ -28,6 +28,8 @@ type Routed struct {
 	Body    []byte
 	Targets []Target
 	Reason  string
+	// Note is remembered along with the event's id; see OnceNote.
+	Note string
 }
 
 // Target is one delivery of a routed entry.
@@ -55,7 +57,7 @@ var overflowAttempt = redisdb.Encode(attemptRecord{
 // done nothing, unless version is that of the stored subscriptions. It is safe
 // to repeat. A batch has at most a few thousand entries.
 func (q *Queues) Enqueue(ctx context.Context, version string, limits Limits, batch []Routed) (Enqueued, error) {
-	args := append(make(redisdb.Args, 0, 11+8*len(batch)),
+	args := append(make(redisdb.Args, 0, 11+9*len(batch)),
 		version, redisdb.Format, limits.Backlog, limits.BacklogBytes, limits.LogSize, overflowAttempt,
 		MaxSetAside, int(SetAsideRetention.Seconds()), int(message.OnceWindow.Seconds()), len(batch), batch[len(batch)-1].Entry.ID)
 	for i := range batch {
@@ -76,9 +78,9 @@ func (q *Queues) Enqueue(ctx context.Context, version string, limits Limits, bat
 func appendRouted(args redisdb.Args, r *Routed) redisdb.Args {
 	if r.Reason != "" {
 		workspace, record, data := encodeSetAside(r.Entry, r.Reason)
-		return append(args, r.Entry.ID, data, workspace, record, "", 0)
+		return append(args, r.Entry.ID, data, workspace, record, "", "", 0)
 	}
-	args = append(args, r.Entry.ID, r.Body, "", "", r.Entry.OnceName(), len(r.Targets))
+	args = append(args, r.Entry.ID, r.Body, "", "", r.Entry.OnceName(), r.Note, len(r.Targets))
 	for _, t := range r.Targets {
 		d := message.Delivery{ID: t.DeliveryID, Event: r.Entry.Fields.Event, PublishedAt: r.Entry.PublishedAt}
 		args = append(args, t.SubscriptionID, deliveryHeading(&d))

@@ -12,12 +12,17 @@ import (
 	"gatepost/internal/webhooks/message"
 )
 
+const publisherField, maxPublisher = "gatepost_publisher", 256
+
 // Entry is one entry of the event stream.
 type Entry struct {
 	ID string
 	// PublishedAt is the time in the id.
 	PublishedAt time.Time
 	Fields      message.Published
+	// Publisher is the caller who published through Gatepost, as the audit log names
+	// them. It is kept only for an event that can deactivate an owner.
+	Publisher string
 }
 
 // OnceName is the same for an event and its repeats. It is empty without an id.
@@ -28,22 +33,27 @@ func (e *Entry) OnceName() string {
 	return cmp.Or(e.Fields.Workspace, field.DefaultWorkspace) + ":" + e.Fields.ID
 }
 
-// IsRepeat reports whether an event with the entry's id has been queued.
-func (q *Queues) IsRepeat(ctx context.Context, e *Entry) (bool, error) {
+// OnceNote returns the Routed.Note of the first event that was queued with the entry's
+// id, and reports whether there has been one.
+func (q *Queues) OnceNote(ctx context.Context, e *Entry) (note string, found bool, err error) {
 	if e.Fields.ID == "" {
-		return false, nil
+		return "", false, nil
 	}
-	err := q.db.Client.Get(ctx, q.key.of("once:"+e.OnceName())).Err()
-	return err == nil, q.db.Err(err)
+	note, err = q.db.Client.Get(ctx, q.key.of("once:"+e.OnceName())).Result()
+	return note, err == nil, q.db.Err(err)
 }
 
 // Publish adds an event to the stream, as an app does, and returns the entry's id.
-func (q *Queues) Publish(ctx context.Context, event message.Published) (string, error) {
+// publisher may be empty.
+func (q *Queues) Publish(ctx context.Context, event message.Published, publisher string) (string, error) {
 	var values []string
 	for name, value := range event.Fields() {
 		if *value != "" {
 			values = append(values, name, *value)
 		}
+	}
+	if publisher != "" {
+		values = append(values, publisherField, publisher)
 	}
 	var added *redis.StringCmd
 	if err := q.db.WriteReplicated(ctx, func(pipe redis.Pipeliner) {
@@ -68,6 +78,9 @@ func (q *Queues) ReadEvents(ctx context.Context, count int, wait time.Duration) 
 	for i, m := range streams[0].Messages {
 		e := &entries[i]
 		e.ID, e.PublishedAt = m.ID, redisdb.EntryTime(m.ID)
+		if publisher := redisdb.Text(m, publisherField); field.Word(publisher, " _-.:@|+=", maxPublisher) {
+			e.Publisher = publisher
+		}
 		for name, value := range e.Fields.Fields() {
 			var present bool
 			if *value, present = m.Values[name].(string); present && *value == "" {

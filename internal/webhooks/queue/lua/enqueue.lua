@@ -39,7 +39,7 @@ end
 local first = 0
 for index = 1, entries do
   local id, body, asideIn, asideRecord = argument(), argument(), argument(), argument()
-  local once, targets = argument(), tonumber(argument())
+  local once, note, targets = argument(), argument(), tonumber(argument())
   if id == head[1] then
     first = index
     redis.call('XTRIM', stream, 'MINID', lastID)
@@ -47,7 +47,7 @@ for index = 1, entries do
   end
   if first > 0 and asideIn ~= '' then setAside(asideIn, asideRecord, body) end
   local wanted = first > 0
-  if wanted and once ~= '' and not redis.call('SET', prefix .. 'once:' .. once, '', 'NX', 'EX', onceSeconds) then
+  if wanted and once ~= '' and not redis.call('SET', prefix .. 'once:' .. once, note, 'NX', 'EX', onceSeconds) then
     wanted, repeats = false, repeats + 1
   end
   for _ = 1, targets do
