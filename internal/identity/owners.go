@@ -5,6 +5,7 @@ import (
 	"context"
 	"strings"
 
+	"gatepost/internal/base/fault"
 	"gatepost/internal/caller"
 	"gatepost/internal/identity/access"
 )
@@ -12,12 +13,21 @@ import (
 // OwnerPatch changes an owner. A nil field keeps its value, and a new owner needs all three.
 type OwnerPatch struct {
 	Name, Email, Role *string
+	// Version, unless empty, is that of the owner as it was shown. If it has changed
+	// since, the patch fails with fault.ErrStale.
+	Version string
 }
 
 func (p OwnerPatch) applyTo(owner access.Owner) (access.Owner, error) {
+	if err := fault.CheckVersion(p.Version, OwnerInfo{Owner: owner}.Version()); err != nil {
+		return owner, err
+	}
 	owner.Name, owner.Email, owner.Role = *cmp.Or(p.Name, &owner.Name), *cmp.Or(p.Email, &owner.Email), *cmp.Or(p.Role, &owner.Role)
 	return owner.Cleaned()
 }
+
+// Version changes whenever a field of OwnerPatch does.
+func (o OwnerInfo) Version() string { return fault.Version([]string{o.Name, o.Email, o.Role}) }
 
 // ChangedOwner is an owner just after a change.
 type ChangedOwner struct {

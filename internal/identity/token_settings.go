@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"gatepost/internal/audit"
+	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/profile"
@@ -33,7 +34,13 @@ type TokenPatch struct {
 	RateLimit field.Input[field.Rate]
 	// LapseAfter is a number of unused days, counted from now. Zero means never.
 	LapseAfter field.Input[int]
+	// Version, unless empty, is that of the token as it was shown. If it has changed
+	// since, the patch fails with fault.ErrStale.
+	Version string
 }
+
+// Version changes whenever a field of TokenPatch does.
+func (t TokenInfo) Version() string { return fault.Version(t.Settings) }
 
 // ParseTokenPatch reads the fields of a form, or the flags of a command.
 func ParseTokenPatch(text field.Texts) TokenPatch {
@@ -60,6 +67,9 @@ func (in NewToken) applyTo(t *access.Token, app *profile.Profile) (abilitiesErr 
 }
 
 func (p TokenPatch) applyTo(t *access.Token) error {
+	if err := fault.CheckVersion(p.Version, TokenInfo{Token: *t}.Version()); err != nil {
+		return err
+	}
 	idleDays := t.IdleDays
 	err := errors.Join(
 		field.Parsed(p.Name, field.ParseName).Set(&t.Name), p.RateLimit.Set(&t.RateLimit), p.LapseAfter.Set(&t.IdleDays), access.CheckIdleDays(t.IdleDays),

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
 	"gatepost/internal/webhooks/message"
 )
@@ -28,6 +29,15 @@ type Patch struct {
 
 	// Headers replaces the subscription's own, with lines such as "Name: value".
 	Headers *[]string
+
+	// Version, unless empty, is that of the subscription as it was shown. If it has changed
+	// since, the patch fails with fault.ErrStale.
+	Version string
+}
+
+// Version changes whenever a field of Patch does, apart from Paused, which has its own buttons.
+func (s *Subscription) Version() string {
+	return fault.Version(Subscription{Name: s.Name, URL: s.URL, Events: s.Events, SealedHeaders: s.SealedHeaders, Policy: s.Policy})
 }
 
 // ParsePatch reads the text fields of a form, or the flags of a command.
@@ -42,6 +52,9 @@ func ParsePatch(text field.Texts) Patch {
 }
 
 func (s *Service) applyPatch(ctx context.Context, sub *Subscription, in Patch) (warning string, err error) {
+	if err := fault.CheckVersion(in.Version, sub.Version()); err != nil {
+		return "", err
+	}
 	if in.Paused != nil && *in.Paused != sub.Paused {
 		sub.Paused, sub.PausedItself = *in.Paused, false
 	}

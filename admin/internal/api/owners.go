@@ -103,7 +103,7 @@ func setOwner(ctx context.Context, c *call, p *byID, in ownerInput) (savedOwner,
 }
 
 func updateOwner(ctx context.Context, c *call, p *byID, in ownerPatchInput) (savedOwner, error) {
-	return saved(c.Identity.UpdateOwner(ctx, c.by, p.ID, identity.OwnerPatch(in)))
+	return saved(c.Identity.UpdateOwner(ctx, c.by, p.ID, identity.OwnerPatch{Name: in.Name, Email: in.Email, Role: in.Role}))
 }
 
 func saved(o identity.ChangedOwner, err error) (savedOwner, error) { return savedOwner{o}, err }

@@ -1,10 +1,12 @@
 package web
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
 
+	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
 	"gatepost/internal/profile"
 )
@@ -18,6 +20,8 @@ type form struct {
 	// Problem is an error that belongs to no field.
 	Problem string
 	status  int
+	// stale is set when the record changed after the form was opened.
+	stale bool
 }
 
 func newForm(id string, values url.Values) *form {
@@ -28,7 +32,7 @@ func newForm(id string, values url.Values) *form {
 func (v *visit) rejected(id string, err error) *form {
 	f := newForm(id, v.r.PostForm)
 	p := v.explain(err)
-	f.status = p.status
+	f.status, f.stale = p.status, errors.Is(err, fault.ErrStale)
 	for _, e := range field.Errors(err) {
 		f.errors[e.Field] = sentence(e.Message)
 	}
@@ -39,13 +43,19 @@ func (v *visit) rejected(id string, err error) *form {
 }
 
 // or returns a rejected form if it is the one with that id, and else a new one.
-// f may be nil.
+// A stale form gets the given values too. f may be nil.
 func (f *form) or(id string, values url.Values) *form {
 	if f != nil && f.id == id {
+		if f.stale {
+			f.values, f.Problem = values, f.Problem+" It now shows the current values: check them, and make your change again."
+		}
 		return f
 	}
 	return newForm(id, values)
 }
+
+// Version is that of the record that an edit form was filled from.
+func (f *form) Version() string { return f.values.Get("version") }
 
 // Uses reports whether any of the fields has a value or an error.
 func (f *form) Uses(names ...string) bool {

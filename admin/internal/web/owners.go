@@ -30,7 +30,7 @@ func renderOwners(v *visit, f *form) error {
 // ownerPatch leaves out a field that is blank.
 func ownerPatch(v *visit) identity.OwnerPatch {
 	sent := v.r.PostForm
-	return identity.OwnerPatch{Name: nullable.Of(sent.Get("name")), Email: nullable.Of(sent.Get("email")), Role: nullable.Of(sent.Get("role"))}
+	return identity.OwnerPatch{Name: nullable.Of(sent.Get("name")), Email: nullable.Of(sent.Get("email")), Role: nullable.Of(sent.Get("role")), Version: sent.Get("version")}
 }
 
 func addOwner(v *visit) error {
@@ -55,7 +55,7 @@ func renderOwnerForm(v *visit, rejected *form) error {
 	if err != nil {
 		return err
 	}
-	f := rejected.or("edit", url.Values{"name": {o.Name}, "email": {o.Email}, "role": {o.Role}})
+	f := rejected.or("edit", url.Values{"name": {o.Name}, "email": {o.Email}, "role": {o.Role}, "version": {o.Version()}})
 	return render(v, f.status, "owner_edit", "Edit owner "+o.ID, ownerPage{f, o.ID, v.SignIn.OffersSSO(o.Workspace)})
 }
 
@@ -77,7 +77,7 @@ func editOwner(v *visit) error {
 
 // besideField makes a conflict the error of the field that caused it.
 func besideField(name string, err error) error {
-	if errors.Is(err, fault.ErrConflict) {
+	if errors.Is(err, fault.ErrConflict) && !errors.Is(err, fault.ErrStale) {
 		return field.Errorf(name, "%s", conflictText(err))
 	}
 	return err

@@ -33,7 +33,7 @@ func newSubscriptionForm(v *visit, f *form, existing *webhooks.Subscription) sub
 func subscriptionPatch(v *visit) webhooks.Patch {
 	sent := v.r.PostForm
 	in := webhooks.ParsePatch(v.posted)
-	in.Events, in.Ordered = new(sent["events"]), new(sent.Has("ordered"))
+	in.Events, in.Ordered, in.Version = new(sent["events"]), new(sent.Has("ordered")), sent.Get("version")
 	// Their values are never shown, so a blank field must keep them.
 	if headers := unlessBlank(sent.Get("headers")); headers != nil {
 		in.Headers = new(strings.Split(*headers, "\n"))
@@ -67,14 +67,13 @@ func renderSubscriptionForm(v *visit, f *form) error {
 	if err != nil {
 		return err
 	}
-	if f == nil {
-		f = newForm("edit", subscriptionValues(&sub.Subscription))
-	}
+	f = f.or("edit", subscriptionValues(&sub.Subscription))
 	return render(v, f.status, "subscription_edit", "Edit subscription", newSubscriptionForm(v, f, &sub.Subscription))
 }
 
 func subscriptionValues(sub *webhooks.Subscription) url.Values {
 	values := url.Values{"name": {sub.Name}, "url": {sub.URL}, "events": sub.Events, "retry": {sub.Retry.String()}, "rate_limit": {sub.RateLimit.String()}}
+	values.Set("version", sub.Version())
 	if sub.Ordered {
 		values.Set("ordered", "on")
 	}

@@ -40,7 +40,7 @@ func renderToken(v *visit, rejected *form, verdicts ...explain.Verdict) error {
 		return err
 	}
 	info := usage.Token
-	current := url.Values{"name": {info.Name}, "rate_limit": {info.RateLimit.String()}}
+	current := url.Values{"name": {info.Name}, "rate_limit": {info.RateLimit.String()}, "version": {info.Version()}}
 	if info.IdleDays > 0 {
 		current.Set("lapse_after", strconv.Itoa(info.IdleDays))
 	}
@@ -67,8 +67,9 @@ func dayBars(days []identity.DayCount) (bars []dayBar) {
 }
 
 func editToken(v *visit) error {
-	_, err := v.Identity.EditToken(v.ctx, v.by, v.id(), identity.ParseTokenPatch(v.posted))
-	if err != nil {
+	patch := identity.ParseTokenPatch(v.posted)
+	patch.Version = v.r.PostFormValue("version")
+	if _, err := v.Identity.EditToken(v.ctx, v.by, v.id(), patch); err != nil {
 		return renderToken(v, v.rejected("edit", err))
 	}
 	return v.tell(tokenPath(v.id()), notice{Tone: good, Title: "Token saved"})
