@@ -23,6 +23,7 @@ type tokenRecord struct {
 	IdleDays    int        `json:"d,omitempty"`
 	IdleSince   int64      `json:"ds,omitempty"`
 	RateLimit   field.Rate `json:"rl,omitzero"`
+	RateCounter string     `json:"rc,omitempty"`
 	SuccessorID string     `json:"next,omitempty"`
 	Imported    bool       `json:"im,omitempty"`
 	SanctumID   string     `json:"sid,omitempty"`
@@ -36,7 +37,7 @@ func recordOfToken(t *access.Token) tokenRecord {
 		Abilities: t.Abilities, Allowlist: t.Allowlist,
 		CreatedAt: redisdb.Seconds(t.CreatedAt), ExpiresAt: redisdb.Seconds(t.ExpiresAt), RevokedAt: redisdb.Seconds(t.RevokedAt),
 		SuspendedAt: redisdb.Seconds(t.SuspendedAt), IdleDays: t.IdleDays, IdleSince: redisdb.Seconds(t.IdleSince), RateLimit: t.RateLimit,
-		SuccessorID: t.SuccessorID, Imported: t.Imported, SanctumID: t.SanctumID,
+		RateCounter: t.RateCounter, SuccessorID: t.SuccessorID, Imported: t.Imported, SanctumID: t.SanctumID,
 	}
 }
 
@@ -51,7 +52,7 @@ func (r *tokenRecord) token(hash access.Hash) access.Token {
 		Settings:  access.Settings{Name: r.Name, OwnerID: r.OwnerID, Abilities: r.Abilities, Allowlist: r.Allowlist, RateLimit: r.RateLimit, IdleDays: r.IdleDays},
 		CreatedAt: redisdb.FromSeconds(r.CreatedAt), ExpiresAt: redisdb.FromSeconds(r.ExpiresAt), RevokedAt: redisdb.FromSeconds(r.RevokedAt),
 		SuspendedAt: redisdb.FromSeconds(r.SuspendedAt), IdleSince: redisdb.FromSeconds(r.IdleSince),
-		SuccessorID: r.SuccessorID, Imported: r.Imported, SanctumID: r.SanctumID,
+		RateCounter: r.RateCounter, SuccessorID: r.SuccessorID, Imported: r.Imported, SanctumID: r.SanctumID,
 	}
 }
 

@@ -30,7 +30,7 @@ type Rotated struct {
 }
 
 // RotateToken mints a successor with the same settings and, in the same step, has the
-// old token end after the overlap.
+// old token end after the overlap. The two share one rate limit.
 func (s *Service) RotateToken(ctx context.Context, by caller.Caller, id string, r Rotation) (Rotated, error) {
 	var t access.Token
 	var plaintext string
@@ -38,6 +38,9 @@ func (s *Service) RotateToken(ctx context.Context, by caller.Caller, id string, 
 		t, plaintext = s.newToken(by.Workspace, old.Settings)
 		t.RestartIdleClock(t.CreatedAt)
 		t.ExpiresAt = renewedExpiry(old, t.CreatedAt)
+		if !old.RateLimit.IsZero() {
+			t.RateCounter = cmp.Or(old.RateCounter, old.ID)
+		}
 		overlap := field.DefaultOverlap
 		if err := cmp.Or(r.Overlap.Set(&overlap), checkRotatable(old), r.ExpiresAt.Set(&t.ExpiresAt)); err != nil {
 			return err

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"net/url"
 	"strings"
 	"time"
 
@@ -88,9 +87,10 @@ func (s *Service) checkURL(url string) (warning string, err error) {
 
 func (s *Service) applyHeaders(ctx context.Context, sub *Subscription, lines *[]string, oldURL string) error {
 	if lines == nil {
-		// Nobody can read the values back, and a new URL must not be a way to.
-		if sub.SealedHeaders != "" && !sameOrigin(oldURL, sub.URL) {
-			return field.Errorf("headers", "must be given again, or removed, when the URL moves to another host")
+		// Nobody can read the values back, and a new URL must not be a way to. Even
+		// another path or query may belong to somebody else on the same host.
+		if sub.SealedHeaders != "" && oldURL != sub.URL {
+			return field.Errorf("headers", "must be given again, or removed, when the URL changes")
 		}
 		return nil
 	}
@@ -103,10 +103,4 @@ func (s *Service) applyHeaders(ctx context.Context, sub *Subscription, lines *[]
 		sub.SealedHeaders, err = s.seal(ctx, sub.ID, message.JoinHeaders(headers))
 	}
 	return err
-}
-
-func sameOrigin(a, b string) bool {
-	first, errA := url.Parse(a)
-	second, errB := url.Parse(b)
-	return errA == nil && errB == nil && first.Scheme == second.Scheme && strings.EqualFold(first.Host, second.Host)
 }

@@ -42,6 +42,8 @@ type Token struct {
 	// SuspendedAt is zero unless the token is suspended.
 	SuspendedAt time.Time
 	IdleSince   time.Time
+	// RateCounter is the id of an earlier token whose count of requests this one shares.
+	RateCounter string
 	// SuccessorID is the token that this one was rotated to.
 	SuccessorID string
 	// Imported marks a token that another system issued. SanctumID is its row's

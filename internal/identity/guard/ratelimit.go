@@ -1,6 +1,7 @@
 package guard
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -26,7 +27,7 @@ func (g *Guard) limit(ctx context.Context, d *Decision, now time.Time) {
 	// The look-up may have used some of the time within which a request is answered.
 	bounded, cancel := context.WithDeadline(ctx, now.Add(readTimeout))
 	defer cancel()
-	switch quota, err := g.config.Store.Spend(bounded, g.config.CounterPrefix+d.TokenID, d.Identity.Token.RateLimit); {
+	switch quota, err := g.config.Store.Spend(bounded, g.config.CounterPrefix+cmp.Or(d.Identity.Token.RateCounter, d.TokenID), d.Identity.Token.RateLimit); {
 	case err != nil:
 		d.Outcome, d.Err = failureOutcome(ctx, err), err
 	case quota.Exceeded:
