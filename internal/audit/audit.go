@@ -4,6 +4,7 @@ package audit
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"time"
 
@@ -78,6 +79,21 @@ type Entry struct {
 	Action  Action    `json:"action" doc:"What was done, such as token.revoked"`
 	Target  string    `json:"target" doc:"The id of the owner, token or subscription"`
 	Detail  string    `json:"detail" doc:"The change in words; never a secret"`
+	Items   []Item    `json:"items,omitempty" nullable:"false" doc:"The single changes, in an entry that stands for part of a large import"`
+}
+
+// Item is one of the changes that an entry stands for.
+type Item struct {
+	Target string `json:"target" doc:"The id of the owner or token"`
+	Detail string `json:"detail" doc:"The change in words"`
+}
+
+// narrowedTo returns the entry as that of its one item with the target, if it has one.
+func (e Entry) narrowedTo(target string) Entry {
+	if i := slices.IndexFunc(e.Items, func(item Item) bool { return item.Target == target }); i >= 0 {
+		e.Target, e.Detail, e.Items = target, e.Items[i].Detail, nil
+	}
+	return e
 }
 
 // Query filters the audit log. An empty field matches everything.
@@ -109,7 +125,7 @@ func (s *Service) List(ctx context.Context, by caller.Caller, q Query) (listing.
 		return listing.Page[Entry]{}, err
 	}
 	return redisdb.ScanStream(ctx, s.DB, logKey(s.DB, by.Workspace), q.Period, q.Paging, func(m redis.XMessage) (Entry, bool) {
-		e := decodeEntry(m)
+		e := decodeEntry(m).narrowedTo(q.Target)
 		return e, q.matches(e)
 	})
 }
@@ -139,8 +155,12 @@ func WorkspacesKey(db *redisdb.DB) string { return db.Prefix + "workspaces" }
 func logKey(db *redisdb.DB, workspace string) string { return db.Prefix + "audit:" + workspace }
 
 func decodeEntry(m redis.XMessage) Entry {
+	var items []Item
+	if stored := redisdb.Text(m, "items"); stored != "" {
+		items, _ = redisdb.Decode[[]Item]("audit entry", stored) // the entry's own text still says what was done
+	}
 	return Entry{
-		ID: m.ID, At: redisdb.EntryTime(m.ID), Channel: Channel,
+		Items: items, ID: m.ID, At: redisdb.EntryTime(m.ID), Channel: Channel,
 		Actor: redisdb.Text(m, "actor"), Address: redisdb.Text(m, "address"),
 		Action: Action(redisdb.Text(m, "action")), Target: redisdb.Text(m, "target"), Detail: redisdb.Text(m, "detail"),
 	}

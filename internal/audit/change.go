@@ -3,6 +3,8 @@ package audit
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/redis/go-redis/v9"
@@ -18,9 +20,22 @@ type Change struct {
 	By caller.Caller
 	// Restores is set by a restore, whose changes have their entries already.
 	Restores bool
+	// Groups is set by a large import. It writes one entry for all the changes of one
+	// action, so that they do not push older entries out of the log.
+	Groups bool
+	groups []group
 	// recorded holds the workspaces that have an entry in this change.
 	recorded map[string]bool
 }
+
+type group struct {
+	action Action
+	items  []Item
+	bytes  int
+}
+
+// maxGroupBytes bounds an entry's items, so that it fits in a line of a backup.
+const maxGroupBytes = 256 << 10
 
 // Commit is redisdb.DB.Transact for a Change.
 func Commit(ctx context.Context, db *redisdb.DB, by caller.Caller, watch []string, plan func(*Change) error) (restricts bool, err error) {
@@ -28,6 +43,9 @@ func Commit(ctx context.Context, db *redisdb.DB, by caller.Caller, watch []strin
 		c := &Change{Tx: tx, By: by, recorded: map[string]bool{}}
 		if err := plan(c); err != nil {
 			return err
+		}
+		for _, g := range c.groups {
+			c.record(ctx, by.Workspace, Entry{Action: g.action, Target: by.Workspace, Items: g.items, Detail: fmt.Sprintf("%d such changes, as part of a large import", len(g.items))})
 		}
 		if c.Write.Len() > 0 && len(c.recorded) == 0 && !c.Restores {
 			return errors.New("refusing a change that has no audit entry")
@@ -50,31 +68,41 @@ func Apply(ctx context.Context, db *redisdb.DB, by caller.Caller, watch []string
 
 // Record adds an entry to the log of the caller's workspace.
 func (c *Change) Record(ctx context.Context, action Action, target, detail string) {
-	c.record(ctx, c.By.Workspace, action, target, detail)
+	if !c.Groups {
+		c.record(ctx, c.By.Workspace, Entry{Action: action, Target: target, Detail: detail})
+		return
+	}
+	i := slices.IndexFunc(c.groups, func(g group) bool { return g.action == action && g.bytes < maxGroupBytes })
+	if i < 0 {
+		i, c.groups = len(c.groups), append(c.groups, group{action: action})
+	}
+	g := &c.groups[i]
+	g.items, g.bytes = append(g.items, Item{target, detail}), g.bytes+len(target)+len(detail)
 }
 
 // RecordInAll records a change to the whole installation in each workspace that it
 // touched, or else in the default one.
 func (c *Change) RecordInAll(ctx context.Context, workspaces map[string]bool, action Action, detail string) {
 	for workspace := range workspaces {
-		c.record(ctx, workspace, action, workspace, detail)
+		c.record(ctx, workspace, Entry{Action: action, Target: workspace, Detail: detail})
 	}
 	if len(workspaces) == 0 {
-		c.record(ctx, field.DefaultWorkspace, action, field.DefaultWorkspace, detail)
+		c.record(ctx, field.DefaultWorkspace, Entry{Action: action, Target: field.DefaultWorkspace, Detail: detail})
 	}
 }
 
-func (c *Change) record(ctx context.Context, workspace string, action Action, target, detail string) {
-	c.recorded[workspace] = true
-	c.Append(ctx, workspace, Entry{Actor: c.By.Name, Address: c.By.Address, Action: action, Target: target, Detail: detail})
+func (c *Change) record(ctx context.Context, workspace string, e Entry) {
+	c.recorded[workspace], e.Actor, e.Address = true, c.By.Name, c.By.Address
+	c.Append(ctx, workspace, e)
 }
 
 // Append stores an entry as it is. Redis makes its id, unless it has one.
 func (c *Change) Append(ctx context.Context, workspace string, e Entry) {
-	c.Write.XAdd(ctx, &redis.XAddArgs{
-		Stream: logKey(c.DB, workspace), ID: e.ID, MaxLen: MaxEntries, Approx: true,
-		Values: []string{"actor", e.Actor, "address", e.Address, "action", string(e.Action), "target", e.Target, "detail", e.Detail},
-	})
+	values := []string{"actor", e.Actor, "address", e.Address, "action", string(e.Action), "target", e.Target, "detail", e.Detail}
+	if len(e.Items) > 0 {
+		values = append(values, "items", redisdb.Encode(e.Items))
+	}
+	c.Write.XAdd(ctx, &redis.XAddArgs{Stream: logKey(c.DB, workspace), ID: e.ID, MaxLen: MaxEntries, Approx: true, Values: values})
 }
 
 // Differences describes an edit for the audit log: the record's name, then

@@ -54,11 +54,13 @@ func (s *Service) ImportOwners(ctx context.Context, by caller.Caller, owners []O
 	}
 	// Even an import that repeats another waits: that one may not have returned.
 	defer redisdb.WaitForLeases()
-	return inBatches(owners, run, func(batch []OwnerImport) ([]OwnerStep, error) { return s.importOwnerBatch(ctx, by, batch) })
+	return inBatches(owners, run, func(batch []OwnerImport) ([]OwnerStep, error) {
+		return s.importOwnerBatch(ctx, by, batch, len(owners) > largeImport)
+	})
 }
 
 // importOwnerBatch repeats its change until no token is left to revoke.
-func (s *store) importOwnerBatch(ctx context.Context, by caller.Caller, batch []OwnerImport) (first []OwnerStep, err error) {
+func (s *store) importOwnerBatch(ctx context.Context, by caller.Caller, batch []OwnerImport, large bool) (first []OwnerStep, err error) {
 	watch := make([]string, 0, 2*len(batch))
 	for _, o := range batch {
 		watch = append(watch, s.key.owner(o.Workspace, o.ID), s.key.tokensOf(o.Workspace, o.ID))
@@ -66,6 +68,7 @@ func (s *store) importOwnerBatch(ctx context.Context, by caller.Caller, batch []
 	for more := true; more; {
 		var steps []OwnerStep
 		_, err := s.commit(ctx, by, watch, func(c *change) (err error) {
+			c.Groups = large
 			if steps, err = c.ownerSteps(ctx, c.Read, batch); err == nil {
 				more, err = c.takeOwnerSteps(ctx, steps)
 			}

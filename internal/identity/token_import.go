@@ -20,6 +20,9 @@ import (
 // the square of its keys.
 const importBatch = 250
 
+// largeImport is the number of rows above which an import groups its audit entries.
+const largeImport = 1000
+
 // TokenImport is a token that another system issued.
 type TokenImport struct {
 	access.Token
@@ -90,6 +93,7 @@ func (s *Service) ImportTokens(ctx context.Context, by caller.Caller, tokens []T
 			return s.tokenResults(ctx, s.db.Client, batch)
 		}
 		_, err = s.commit(ctx, by, s.tokenImportKeys(batch), func(c *change) (err error) {
+			c.Groups = len(tokens) > largeImport
 			results, err = c.tokenResults(ctx, c.Read, batch)
 			for i, result := range results {
 				c.importToken(ctx, batch[i], result)

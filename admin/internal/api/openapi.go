@@ -57,7 +57,7 @@ func newDocument(p *profile.Profile) *huma.OpenAPI {
 
 // schemaName turns PageTokenJSON into TokenPage.
 func schemaName(t reflect.Type, hint string) string {
-	name := strings.NewReplacer("JSON", "", "Info", "", "Entry", "AuditEntry").Replace(huma.DefaultSchemaNamer(t, hint))
+	name := strings.NewReplacer("JSON", "", "Info", "", "Entry", "AuditEntry", "Item", "AuditItem").Replace(huma.DefaultSchemaNamer(t, hint))
 	if item, ok := strings.CutPrefix(name, "Page"); ok {
 		return item + "Page"
 	}

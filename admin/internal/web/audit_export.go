@@ -68,7 +68,15 @@ func startCSV(w io.Writer) (func(audit.Entry) error, error) {
 		return out.WriteAll([][]string{cells})
 	}
 	return func(e audit.Entry) error {
-		return write(e.ID, e.At.Format(time.RFC3339), e.Channel, e.Actor, e.Address, string(e.Action), e.Target, e.Detail)
+		if len(e.Items) == 0 {
+			e.Items = []audit.Item{{Target: e.Target, Detail: e.Detail}}
+		}
+		for _, item := range e.Items {
+			if err := write(e.ID, e.At.Format(time.RFC3339), e.Channel, e.Actor, e.Address, string(e.Action), item.Target, item.Detail); err != nil {
+				return err
+			}
+		}
+		return nil
 	}, write("id", "at", "channel", "actor", "address", "action", "target", "detail")
 }
 
