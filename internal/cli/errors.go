@@ -14,7 +14,7 @@ import (
 
 // flagOfField holds the fields whose flag has another name.
 var flagOfField = map[string]string{
-	"abilities": "ability", "allowlist": "cidr", "events": "event", "expires_at": "expires", "owner_id": "owner",
+	"abilities": "ability", "events": "event", "expires_at": "expires", "owner_id": "owner",
 	"headers": "header", "secret": "secret-stdin",
 }
 
@@ -50,6 +50,9 @@ func (a *app) inputName(cmd *cobra.Command, name string) string {
 	flagName, ok := flagOfField[name]
 	if !ok {
 		flagName = strings.ReplaceAll(name, "_", "-")
+	}
+	if name == "allowlist" && cmd.Flags().Changed("cidr") {
+		flagName = "cidr"
 	}
 	flag := cmd.Flags().Lookup(flagName)
 	if flag == nil {

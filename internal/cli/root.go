@@ -73,8 +73,14 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetErr(a.Stderr)
 	root.SetFlagErrorFunc(usageError)
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		a.warnOfIgnoredFlags(cmd)
 		return errors.Join(a.readEnvironment(cmd), a.checkProfileFlag(cmd))
 	}
+	showHelp := root.HelpFunc()
+	root.SetHelpFunc(func(cmd *cobra.Command, args []string) {
+		hideIgnoredFlags(cmd)
+		showHelp(cmd, args)
+	})
 	root.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON for scripts")
 	a.addConnectionFlags(root.PersistentFlags())

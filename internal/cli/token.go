@@ -24,17 +24,17 @@ func (a *app) tokenCommand() *cobra.Command {
 
 func (a *app) tokenMint() *cobra.Command {
 	var in identity.NewToken
-	var ranges []string
+	var allowlist, cidr []string
 	cmd := &cobra.Command{
 		Use: "mint", Short: "Make a token and show it, once", Args: arguments,
 		Long: "Make a token and show it, once. Write does not imply read." + catalogueHelp("Abilities", a.profile.Mintable()),
 		Example: `  gatepost token mint --name Reporting --owner 7 --ability hardware:read,software:read
-  gatepost token mint --name Directory --owner 7 --ability scim --cidr 203.0.113.0/24 --expires never
+  gatepost token mint --name Directory --owner 7 --ability scim --allowlist 203.0.113.0/24 --expires never
   TOKEN=$(gatepost token mint --name CI --owner 7 --ability '*' --json | jq -r .token)`,
 	}
 	cmd.RunE = a.scoped(func(ctx context.Context, ws *workspace, _ []string) error {
 		in.TokenPatch, in.Abilities = identity.ParseTokenPatch(given(cmd)), splitCommas(in.Abilities...)
-		in.ExpiresAt, in.Allowlist = identity.ParseExpiry(given(cmd)("expires")), field.Parsed(new(strings.Join(ranges, ",")), access.ParseAllowlist)
+		in.ExpiresAt, in.Allowlist = identity.ParseExpiry(given(cmd)("expires")), field.Parsed(new(strings.Join(append(allowlist, cidr...), ",")), access.ParseAllowlist)
 		minted, err := ws.Identity.MintToken(ctx, ws.by, in)
 		if err != nil {
 			return err
@@ -45,7 +45,8 @@ func (a *app) tokenMint() *cobra.Command {
 	flags.String("name", "", "a `name` that says what the token is for (required)")
 	flags.StringVar(&in.OwnerID, "owner", "", "the `ID` of the owner that it acts as (required)")
 	flags.StringArrayVar(&in.Abilities, "ability", nil, "an `ability`; repeats or takes commas (required)")
-	flags.StringArrayVar(&ranges, "cidr", nil, "accept it only from this `range`; repeats or takes commas")
+	flags.StringArrayVar(&allowlist, "allowlist", nil, "accept it only from this `range`; repeats or takes commas")
+	flags.StringArrayVar(&cidr, "cidr", nil, "another name for --allowlist; takes a `range`")
 	flags.String("expires", "", "its last `day` in UTC as YYYY-MM-DD, at most a year ahead, or never (default six months)")
 	addTokenLimitFlags(cmd)
 	completeFlag(cmd, "owner", a.ownerIDs())
