@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"gatepost/internal/audit"
+	"gatepost/internal/caller"
 	"gatepost/internal/identity"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
@@ -72,7 +73,7 @@ func TestOffboardingSparesWhoCameBackLater(t *testing.T) {
 	r.cfg.Offboard = true
 	r.hire("7")
 	r.leave("7")
-	testenv.Must(r.owners.DeactivateOwner(t.Context(), operator, "7")) // as a relay did that died before the hand-over
+	testenv.Must(r.owners.DeactivateOwner(t.Context(), operator, "7")) // as a relay did that died before it queued the event
 	testenv.Must(r.owners.ActivateOwner(t.Context(), operator, "7"))
 	relay, _ := r.start()
 	if r.awaitLeavers(relay, leaverReactivated, 1); !r.active("7") {
@@ -126,5 +127,49 @@ func TestRepeatOfALeaverEventDeactivatesNobody(t *testing.T) {
 	r.publish(message.Published{Event: "after"})
 	if r.next(); !testenv.Must(r.owners.Owner(ctx, operator, "87")).Active {
 		t.Error("the repeat deactivated the owner again")
+	}
+}
+
+func TestAUsedIDSparesNoLeaver(t *testing.T) {
+	t.Parallel()
+	leaver := message.Published{Event: message.Offboarded, Data: `{"user_id":7}`, ID: "42"}
+	for name, first := range map[string]message.Published{
+		"another event":  {Event: "hardware.updated", Data: `{}`, ID: "42"},
+		"another leaver": {Event: message.Offboarded, Data: `{"user_id":8}`, ID: "42"},
+		"the same event, before the owner existed": leaver,
+	} {
+		for _, sameBatch := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, ", in one batch: ", sameBatch), func(t *testing.T) {
+				r := newRig(t, nil)
+				r.cfg.Offboard = true
+				r.subscribe("*")
+				r.publish(first)
+				if !sameBatch {
+					r.start()
+					r.next()
+				}
+				r.hire("7")
+				r.publish(leaver)
+				if sameBatch {
+					r.start()
+				}
+				testenv.Eventually(t, "the leaver is deactivated", func() bool { return !r.active("7") })
+			})
+		}
+	}
+}
+
+func TestOffboardingNamesTheTokenThatPublished(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, nil)
+	r.cfg.Offboard = true
+	r.hire("7")
+	by := caller.Caller{Kind: caller.Token, Workspace: "default", Role: "employee", Abilities: []string{"events:write"}, Name: "owner:a@b token:tok_1"}
+	testenv.Must(r.hooks.Publish(t.Context(), by, message.Published{Event: message.Offboarded, Data: `{"user_id":7}`}))
+	relay, _ := r.start()
+	r.awaitLeavers(relay, leaverDeactivated, 1)
+	entries := testenv.Must(r.audit.List(t.Context(), operator, audit.Query{Actor: "token:tok_1"})).Items
+	if len(entries) != 1 || entries[0].Action != audit.OwnerDeactivated || !strings.HasSuffix(entries[0].Actor, by.Name) {
+		t.Errorf("the token's audit entries are %+v", entries)
 	}
 }

@@ -73,7 +73,9 @@ func (r *rig) subscribe(events ...string) webhooks.Saved {
 }
 
 // publish skips the checks, as an app's XADD does.
-func (r *rig) publish(event message.Published) { testenv.Must(r.queues.Publish(r.t.Context(), event)) }
+func (r *rig) publish(event message.Published) {
+	testenv.Must(r.queues.Publish(r.t.Context(), event, ""))
+}
 
 // start runs a relay until the test ends, or stop is called.
 func (r *rig) start() (relay *Relay, stop func()) {

@@ -3,6 +3,7 @@ package audit
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"strconv"
 	"testing"
 	"time"
@@ -54,7 +55,7 @@ func TestChangeIsWrittenOnlyWithItsEntry(t *testing.T) {
 	}
 	got := testenv.Must(s.List(ctx, operator, Query{})).Items[0]
 	want := Entry{ID: got.ID, At: got.At, Channel: "api", Actor: "test", Address: "127.0.0.1", Action: TokenMinted, Target: "tok_1", Detail: "sync"}
-	if got != want || time.Since(got.At) > testenv.Patience || !s.DB.Client.SIsMember(ctx, WorkspacesKey(s.DB), "acme").Val() {
+	if !reflect.DeepEqual(got, want) || time.Since(got.At) > testenv.Patience || !s.DB.Client.SIsMember(ctx, WorkspacesKey(s.DB), "acme").Val() {
 		t.Errorf("got %+v", got)
 	}
 }

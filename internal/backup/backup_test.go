@@ -49,7 +49,8 @@ func filledStore(t *testing.T) *redisdb.DB {
 	s := identities(db)
 	testenv.Must(s.AddOwner(ctx, operator, "87", identity.OwnerPatch{Name: new("Ada"), Email: new("ada@example.com"), Role: new("admin")}))
 	testenv.Must(identity.NewAccounts(db).SetPassword(ctx, operator, "87", "hash", func(identity.Credentials) error { return nil }))
-	tokens := make([]identity.TokenImport, restoreBatch+100)
+	testenv.Must(identity.NewAccounts(db).RecordSignIn(ctx, operator, "87", audit.OwnerSignedIn, "Ada", "issuer ada", func(identity.Credentials) error { return nil }))
+	tokens := make([]identity.TokenImport, 2*restoreBatch+100) // so many that their audit entries are grouped
 	for i := range tokens {
 		tokens[i].Hash, tokens[i].Settings = access.HashToken(strconv.Itoa(i)), access.Settings{Name: "<é>", OwnerID: "87", Abilities: access.Abilities{"scim"}}
 	}
@@ -90,7 +91,7 @@ func TestRestoreCarriesEverythingEvenIfCutShort(t *testing.T) {
 	if strings.Join(want[1:len(want)-2], "\n") != strings.Join(got[1:len(got)-3], "\n") || !strings.Contains(got[len(got)-3], string(audit.StoreRestored)) {
 		t.Error("a backup of the restored store differs")
 	}
-	if n := testenv.Must(identity.CountExpiries(ctx, restored, time.Now())).Never; n != 599 || !strings.Contains(original, `"password_hash":"hash"`) {
+	if n := testenv.Must(identity.CountExpiries(ctx, restored, time.Now())).Never; n != 1099 || !strings.Contains(original, `"sso_subject":"issuer ada"`) || !strings.Contains(original, `"items":`) || !strings.Contains(original, `"password_hash":"hash"`) {
 		t.Errorf("%d tokens are counted as never expiring", n)
 	}
 	if _, err := Restore(ctx, restored, operator, strings.NewReader(original), nil); !errors.Is(err, fault.ErrConflict) {

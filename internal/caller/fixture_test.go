@@ -81,7 +81,7 @@ func newFixture(t *testing.T, server *testenv.RedisServer) *fixture {
 func (f *fixture) logFailureAndSetAside() {
 	queues := queue.New(f.db)
 	for range 2 {
-		testenv.Must(queues.Publish(f.ctx, message.Published{Event: "hardware.created", Workspace: acme}))
+		testenv.Must(queues.Publish(f.ctx, message.Published{Event: "hardware.created", Workspace: acme}, ""))
 	}
 	entries := testenv.Must(queues.ReadEvents(f.ctx, 2, time.Second))
 	testenv.Must(queues.Enqueue(f.ctx, testenv.Must(webhooks.ReadAll(f.ctx, f.db)).Version, queue.Limits{LogSize: 10}, []queue.Routed{

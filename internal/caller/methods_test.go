@@ -104,6 +104,10 @@ var methods = []method{
 		_, err := f.identity.UpdateOwner(f.ctx, by, staffID, ownerFields("admin"))
 		return err
 	}},
+	{"identity.ResetSignOn", ssoResetters, notFound, func(f *fixture, by caller.Caller) error {
+		_, err := f.identity.ResetSignOn(f.ctx, by, staffID)
+		return err
+	}},
 	{"identity.DeactivateOwner", ownerWriters, notFound, func(f *fixture, by caller.Caller) error {
 		_, err := f.identity.DeactivateOwner(f.ctx, by, staffID)
 		return err

@@ -25,6 +25,7 @@ const (
 	relay        = "relay"
 	adminSession = "admin's session"
 	adminStar    = "admin's token with *"
+	adminOwners  = "admin's token with gatepost:owners"
 )
 
 // callers holds every kind of caller by name. The tests give each a workspace.
@@ -42,6 +43,7 @@ var callers = func() map[string]caller.Caller {
 		for _, ability := range []string{
 			"*", "hardware:read", "hardware:write", "software:read", "software:write", "scim",
 			"users:read", "users:write", "audit:read", "webhooks:read", "webhooks:write", "events:write",
+			"gatepost:owners", "gatepost:audit",
 		} {
 			all[role+"'s token with "+ability] = caller.Caller{Kind: caller.Token, Role: role, Abilities: []string{ability}}
 		}
@@ -54,9 +56,10 @@ var (
 	onlyOperator   = []string{operator}
 	automation     = []string{operator, relay}
 	tokenManagers  = []string{operator, adminSession, adminStar}
-	ownerReaders   = []string{operator, adminSession, adminStar, "admin's token with users:read"}
-	ownerWriters   = []string{operator, adminSession, adminStar, "admin's token with users:write"}
-	auditReaders   = []string{operator, adminSession, adminStar, "admin's token with audit:read"}
+	ownerReaders   = []string{operator, adminSession, adminStar, "admin's token with users:read", adminOwners}
+	ownerWriters   = []string{operator, adminSession, adminStar, "admin's token with users:write", adminOwners}
+	ssoResetters   = []string{operator, adminSession, adminStar, adminOwners}
+	auditReaders   = []string{operator, adminSession, adminStar, "admin's token with audit:read", "admin's token with gatepost:audit"}
 	webhookReaders = []string{operator, adminSession, adminStar, "admin's token with webhooks:read"}
 	webhookWriters = []string{operator, adminSession, adminStar, "admin's token with webhooks:write"}
 	publishers     = []string{operator, adminSession, adminStar, "admin's token with events:write", "staff's token with *", "staff's token with events:write"}
@@ -141,7 +144,7 @@ func TestEveryMethodWithEveryKindOfCaller(t *testing.T) {
 				if err := c.call(f, c.by); err != nil {
 					t.Error(err)
 				}
-				if after := f.auditLog(); c.by.Workspace != acme && c.elsewhere == ownWorkspace && !slices.Equal(after, before) {
+				if after := f.auditLog(); c.by.Workspace != acme && c.elsewhere == ownWorkspace && !reflect.DeepEqual(after, before) {
 					t.Errorf("the call changed acme: %+v", after[0])
 				}
 			})

@@ -1,10 +1,14 @@
 package cli
 
 import (
+	"encoding/json"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"gatepost/internal/cli/doctor"
+	"gatepost/internal/profile"
 	"gatepost/internal/testenv"
 )
 
@@ -20,4 +24,16 @@ func TestDoctorFailsOnlyOnAFailure(t *testing.T) {
 	if code != 1 || !strings.Contains(stdout, "Fix: Start Redis") || strings.Contains(stdout+stderr, "hunter2") {
 		t.Errorf("without Redis: exit code %d:\n%s%s", code, stdout, stderr)
 	}
+}
+
+func TestDoctorSaysWhatTheAppsAbilitiesOpen(t *testing.T) {
+	s := &shell{t: t, env: map[string]string{"GATEPOST_REDIS_URL": testenv.Redis(t, "--appendonly", "yes").URL()}}
+	s.ok("doctor", "can make anyone an admin", "separate_admin_abilities")
+	separate := *profile.Default()
+	separate.SeparateAdminAbilities = true
+	file := filepath.Join(t.TempDir(), "profile.json")
+	if err := os.WriteFile(file, testenv.Must(json.Marshal(separate)), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	s.ok("doctor --profile "+file, "only gatepost:owners, gatepost:audit and * open")
 }

@@ -154,7 +154,7 @@ func TestProfileShapesHelpCompletionAndTokens(t *testing.T) {
 	s.ok("__complete token mint"+flag+" --ability o", "orders:read")
 	s.ok("token mint --name T --owner 7 --ability orders:read"+flag, "acme_")
 	s.fails("token mint --name T --owner 7 --ability scim"+flag, "choose from orders:read")
-	s.env["GATEPOST_PROFILE"] = s.file("shown.json", s.ok("profile show"+flag, "the admin API asks for users:read"))
+	s.env["GATEPOST_PROFILE"] = s.file("shown.json", s.ok("profile show"+flag, "the admin API asks for webhooks:read"))
 	s.ok("profile show", `"acme_"`)
 	s.fails("token list --profile missing.json", "profile missing.json")
 }

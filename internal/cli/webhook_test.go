@@ -85,8 +85,8 @@ func TestHeaderValuesAreNeverShown(t *testing.T) {
 		" --header Webhook-Id:hush":                           "cannot be set",
 		" --header A:hush --no-headers":                       "cannot go with --header",
 		" --header " + file("\n"):                             "is empty",
-		" --header " + file("A: hush") + ".missing":           "--header: open",
-		" --header " + file("A:"+strings.Repeat("hush", 1e4)): "too large",
+		" --header " + file("A: hush") + ".missing":           "no such file",
+		" --header " + file("A:"+strings.Repeat("hush", 1e4)): "larger than the limit",
 	} {
 		shown += s.fails(edit+flags, want)
 	}
@@ -168,7 +168,7 @@ func TestSetAsideKeepsThePublishersID(t *testing.T) {
 }
 
 func TestASelfPauseIsNamed(t *testing.T) {
-	if got := subscriptionStatus(webhooks.SubscriptionJSON{Paused: true, PausedItself: true, Badge: webhooks.BadgeJSON{Text: "Paused"}}); got != "Paused itself" {
+	if got := subscriptionStatus(webhooks.SubscriptionJSON{Paused: true, PausedItself: true, Badge: message.Badge{Text: "Paused"}}); got != "Paused itself" {
 		t.Errorf("the status is %q", got)
 	}
 }

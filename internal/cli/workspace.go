@@ -32,7 +32,7 @@ type action func(ctx context.Context, ws *workspace, args []string) error
 
 // scoped runs an action that touches no signing secret, whatever the key is.
 func (a *app) scoped(act action) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error { return a.runScoped(cmd.Context(), nil, act, args) }
+	return func(cmd *cobra.Command, args []string) error { return a.runScoped(cmd, nil, act, args) }
 }
 
 // keyed runs an action that needs the secret key.
@@ -42,11 +42,15 @@ func (a *app) keyed(act action) func(*cobra.Command, []string) error {
 		if err != nil {
 			return err
 		}
-		return a.runScoped(cmd.Context(), keys, act, args)
+		return a.runScoped(cmd, keys, act, args)
 	}
 }
 
-func (a *app) runScoped(ctx context.Context, keys *secrets.Keyring, act action, args []string) error {
+func (a *app) runScoped(cmd *cobra.Command, keys *secrets.Keyring, act action, args []string) error {
+	ctx := cmd.Context()
+	if ignores(cmd, cmd.Flag("workspace")) { // such as backup, which a mistake in these must not stop
+		a.workspace, a.allowCIDRs = field.DefaultWorkspace, nil
+	}
 	policy, err := a.policy()
 	if err := cmp.Or(err, field.CheckWorkspace(a.workspace)); err != nil {
 		return err

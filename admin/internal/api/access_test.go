@@ -65,12 +65,16 @@ func tryAsEveryone(t *testing.T, method, path string, op *openapi3.Operation) {
 	f := newFixture(t)
 	resource, sub := strings.Split(path, "/")[1], f.subscribe()
 	ability, employee := wantAbility(method, resource), f.mint(f.acme, "2", "*")
+	if op.OperationID == "resetOwnerSSO" {
+		ability = "gatepost:owners"
+	}
+	own := map[string]string{"owners": "gatepost:owners", "audit": "gatepost:audit"}[resource]
 	if op.Extensions[abilityKey] != ability {
 		t.Fatalf("the documented ability is %v, want %q", op.Extensions[abilityKey], ability)
 	}
 	id := map[string]string{"tokens": employee.ID, "owners": "2", "webhooks": sub.ID}[resource]
 	line, body := method+" "+strings.NewReplacer("{id}", id, "{event}", "hardware.updated", "{delivery_id}", f.failDelivery(sub.ID)).Replace(path), exampleBody(op)
-	others := slices.DeleteFunc(f.svc.Profile.AbilityNames(), func(a string) bool { return a == ability || a == "*" })
+	others := slices.DeleteFunc(f.svc.Profile.AbilityNames(), func(a string) bool { return a == ability || a == own || a == "*" })
 	unable, able := f.mint(f.acme, "1", others...), f.mint(f.acme, "1", ability)
 	outsider := f.mint(f.workspace("globex", "1"), "1", "*")
 	forged := []string{"X-Itam-Workspace", "acme", "X-Itam-Owner-Id", "1", "X-Itam-Owner-Role", "admin", "X-Itam-Abilities", "*", "X-Forwarded-Host", "acme.example.com"}

@@ -36,12 +36,14 @@ type fixture struct {
 	root identity.Minted
 }
 
-func newFixture(t *testing.T) *fixture {
+func newFixture(t *testing.T) *fixture { return newFixtureFor(t, profile.Default()) }
+
+func newFixtureFor(t *testing.T, app *profile.Profile) *fixture {
 	t.Helper()
 	db := testenv.Must(redisdb.Open(redisdb.Config{URL: testenv.QuickRedis(t)}))
 	g := testenv.Must(guard.New(guard.Config{Store: identity.NewGatewayStore(db)}))
 	t.Cleanup(func() { _, _ = g.Close(), db.Close() })
-	f := &fixture{t: t, svc: backend.New(webhooks.Config{DB: db, Profile: profile.Default(), Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))})}
+	f := &fixture{t: t, svc: backend.New(webhooks.Config{DB: db, Profile: app, Keys: testenv.Must(secrets.ParseKeyring(secrets.NewKey()))})}
 	f.handler = New(Config{
 		Services: f.svc, Guard: g, Log: slog.New(slog.NewTextHandler(&f.log, nil)),
 		ClientAddr: func(*http.Request) netip.Addr { return netip.MustParseAddr(clientIP) },

@@ -83,7 +83,7 @@ func TestUsersTextStaysText(t *testing.T) {
 	attempt := &message.Attempt{At: time.Now(), Outcome: message.OutcomeBadStatus, Status: 500, Response: []byte("\xff\xfe</pre>" + markup)}
 	x.Settle = []queue.Settlement{queue.Attempted(testenv.Must(queues.SettleAndClaim(ctx, x)).Claims[0].Name, attempt, queue.PaceSteady)}
 	testenv.Must(queues.SettleAndClaim(ctx, x))
-	testenv.Must(queues.Publish(ctx, message.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}))
+	testenv.Must(queues.Publish(ctx, message.Published{Event: markup, Data: "\xff" + markup, Workspace: "acme"}, ""))
 	testenv.Must(queues.Enqueue(ctx, x.Version, queue.Limits{}, []queue.Routed{{Entry: testenv.Must(queues.ReadEvents(ctx, 1, time.Second))[0], Reason: markup}}))
 
 	b.get(subscriptionPath(sub.ID)).expect(t, http.StatusOK, "\uFFFD</pre>"+markup)
@@ -155,7 +155,7 @@ func TestDeliverySettingsSurviveTheEditForm(t *testing.T) {
 		expect(t, http.StatusOK, "Subscribed", "brought along")
 	path := subscriptionPath(testenv.Must(s.svc.Webhooks.Subscriptions(t.Context(), s.in("acme"), listing.Paging{})).Items[0].ID)
 	form := b.get(path+"/edit").expect(t, http.StatusOK, `value="5s,1m"`, `name="ordered" checked`, `value="10/s"`, `value="3d"`, `value="hardware.*" checked`)
-	page := b.post(path+"/edit", fields("https://example.com/b")...).expect(t, http.StatusOK, "After 5s, 1m", "in order, at most 10/s", "Authorization")
+	page := b.post(path+"/edit", fields("https://example.com/a")...).expect(t, http.StatusOK, "After 5s, 1m", "in order, at most 10/s", "Authorization")
 	if strings.Contains(form.body+page.body+b.get("/admin/audit").body, "hunter2") {
 		t.Error("a header's value is shown")
 	}

@@ -77,7 +77,7 @@ type reply struct {
 	header     http.Header
 }
 
-var hiddenField = regexp.MustCompile(`name="(csrf|nonce)" value="([^"]+)"`)
+var hiddenField = regexp.MustCompile(`name="(csrf|nonce|version)" value="([^"]+)"`)
 
 func (b *browser) get(path string) reply { return b.send(http.MethodGet, path, nil) }
 

@@ -26,6 +26,13 @@ func open(t *testing.T, url string) *redisdb.DB {
 	return db
 }
 
+// soundProfile gives doctor nothing to warn of.
+func soundProfile() *profile.Profile {
+	app := *profile.Default()
+	app.SeparateAdminAbilities = true
+	return &app
+}
+
 // trouble lists the findings that are not OK, and checks what all must share.
 func trouble(t *testing.T, report Report) string {
 	t.Helper()
@@ -83,7 +90,7 @@ func TestFindings(t *testing.T) {
 					t.Fatalf("%s: %v", command, err)
 				}
 			}
-			report := Examine(t.Context(), open(t, server.URL()), cmp.Or(c.key, secrets.NewKey()), profile.Default())
+			report := Examine(t.Context(), open(t, server.URL()), cmp.Or(c.key, secrets.NewKey()), soundProfile())
 			if got := trouble(t, report); got != c.want {
 				t.Errorf("found %q, want %q: %+v", got, c.want, report)
 			}
@@ -94,7 +101,7 @@ func TestFindings(t *testing.T) {
 func TestWritesNothingAndKnowsTheStoresKey(t *testing.T) {
 	server, key := testenv.Redis(t, soundRedis...), secrets.NewKey()
 	db := open(t, server.URL())
-	Examine(t.Context(), db, key, profile.Default())
+	Examine(t.Context(), db, key, soundProfile())
 	if keys, err := server.Client().Keys(t.Context(), "*").Result(); err != nil || len(keys) > 0 {
 		t.Fatalf("doctor left %v (%v)", keys, err)
 	}
@@ -103,7 +110,7 @@ func TestWritesNothingAndKnowsTheStoresKey(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if report := Examine(t.Context(), db, key, profile.Default()); !slices.Contains(report.Findings, fine("secret_key", "is the store's (id %s)", id)) {
+	if report := Examine(t.Context(), db, key, soundProfile()); !slices.Contains(report.Findings, fine("secret_key", "is the store's (id %s)", id)) {
 		t.Errorf("the key was not recognised: %+v", report)
 	}
 }

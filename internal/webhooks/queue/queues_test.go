@@ -60,7 +60,7 @@ func (q *fixture) configure(id string, s Settings) {
 // publish adds n events, whose bodies count up from 0, and routes the stream.
 func (q *fixture) publish(n int) []Routed {
 	for range n {
-		testenv.Must(q.Publish(q.t.Context(), message.Published{Event: "e", Data: fmt.Sprint(q.events)}))
+		testenv.Must(q.Publish(q.t.Context(), message.Published{Event: "e", Data: fmt.Sprint(q.events)}, ""))
 		q.events++
 	}
 	var batch []Routed
