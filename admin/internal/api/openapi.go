@@ -107,6 +107,7 @@ func describeResponses(doc *huma.OpenAPI, op operation, responses map[string]*hu
 	fails(op.conflict != "", "409", op.conflict)
 	fails(op.body != nil, "413", "The body is over 1 MiB")
 	fails(true, "422", "A field or parameter is invalid; errors names it")
+	fails(true, "429", "The token is over its rate limit")
 	fails(true, "503", "Redis or the secret key is not available")
 	fails(true, "default", "Any other error")
 }
