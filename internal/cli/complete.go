@@ -62,8 +62,8 @@ func completeIDs[T any](a *app, fetch func(context.Context, *workspace, listing.
 				return nil
 			})
 		}
-		if a.readEnvironment(cmd) == nil {
-			_ = a.runScoped(ctx, nil, collect, nil) // a prompt is no place for an error
+		if cmd.SetContext(ctx); a.readEnvironment(cmd) == nil {
+			_ = a.runScoped(cmd, nil, collect, nil) // a prompt is no place for an error
 		}
 		return choices, cobra.ShellCompDirectiveNoFileComp
 	}
