@@ -18,6 +18,7 @@ import (
 )
 
 func TestReceiverSnippets(t *testing.T) {
+	testenv.Slow(t)
 	commands := map[string]func(t *testing.T, addr string) *exec.Cmd{
 		"php": func(t *testing.T, addr string) *exec.Cmd {
 			return exec.Command(testenv.Program(t, "php"), "-S", addr, saveReceiver(t, "php", "receiver.php"))

@@ -33,6 +33,7 @@ func TestMain(m *testing.M) {
 
 func start(t *testing.T, key string, args ...string) *testenv.Process {
 	t.Helper()
+	testenv.Slow(t)
 	home := t.TempDir()
 	cmd := exec.Command(os.Args[0], append([]string{"--listen", testenv.FreeAddr(t)}, args...)...)
 	cmd.Env = []string{"RUN_AS_DEMO=1", "HOME=" + home, "GATEPOST_SECRET_KEY=" + key}
