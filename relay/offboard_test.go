@@ -131,6 +131,7 @@ func TestRepeatOfALeaverEventDeactivatesNobody(t *testing.T) {
 }
 
 func TestAUsedIDSparesNoLeaver(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	leaver := message.Published{Event: message.Offboarded, Data: `{"user_id":7}`, ID: "42"}
 	for name, first := range map[string]message.Published{

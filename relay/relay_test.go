@@ -73,6 +73,7 @@ func TestWrongKeyStopsTheRelayBeforeItTakesAnything(t *testing.T) {
 }
 
 func TestClaimWhoseReplyWasLostIsSent(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	r := newRig(t, nil)
 	sub := r.subscribe("*")
@@ -113,6 +114,7 @@ func TestDamagedSecretHoldsItsDeliveriesAndNoOthers(t *testing.T) {
 }
 
 func TestOldAttemptsAreTrimmed(t *testing.T) {
+	testenv.Slow(t)
 	t.Parallel()
 	r := newRig(t, nil)
 	r.cfg.LogRetention = time.Millisecond

@@ -113,6 +113,7 @@ func TestOwnAndRotatedSecrets(t *testing.T) {
 }
 
 func TestReplayAndRecover(t *testing.T) {
+	testenv.Slow(t)
 	s := newShell(t)
 	var status atomic.Int32
 	status.Store(http.StatusBadGateway)
