@@ -99,14 +99,11 @@ func decodeUsage(fields map[string]string, held access.Abilities, start time.Tim
 		usage.Requests += n
 	}
 	for name, lastDay := range fields {
-		if needed, ok := strings.CutPrefix(name, "+"); ok && redisdb.Number(lastDay) >= firstDay {
-			// Of a choice such as a|b, the token used what it holds. A * token used the first.
-			choices := strings.Split(needed, "|")
-			usage.Used = append(usage.Used, choices[max(0, slices.IndexFunc(choices, func(a string) bool { return slices.Contains(held, a) }))])
+		if ability, ok := strings.CutPrefix(name, "+"); ok && redisdb.Number(lastDay) >= firstDay {
+			usage.Used = append(usage.Used, ability)
 		}
 	}
 	slices.Sort(usage.Used)
-	usage.Used = slices.Compact(usage.Used)
 	usage.Unused = slices.DeleteFunc(slices.Sorted(slices.Values(held)), func(a string) bool { return slices.Contains(usage.Used, a) })
 	return usage
 }

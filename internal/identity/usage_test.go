@@ -81,15 +81,3 @@ func TestExpiriesCountTokensByTheirLastDay(t *testing.T) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
-
-func TestUsageNamesTheChoiceThatTheTokenHolds(t *testing.T) {
-	f, ctx := open(t), t.Context()
-	f.addOwner("1", "admin")
-	in := tokenFields("auditor", "1")
-	in.Abilities = []string{"gatepost:audit", "scim"}
-	token := testenv.Must(f.MintToken(ctx, operator, in))
-	check(f.gateway.RecordUses(ctx, []Use{{TokenID: token.ID, At: time.Now(), Requests: 1, Abilities: []string{"audit:read|gatepost:audit"}}}))
-	if usage := testenv.Must(f.TokenUsage(ctx, operator, token.ID)); !slices.Equal(usage.Used, []string{"gatepost:audit"}) {
-		t.Errorf("the usage is %+v", usage)
-	}
-}

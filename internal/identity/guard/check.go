@@ -87,8 +87,8 @@ func (g *Guard) count(req *Request, d *Decision) {
 	if d.Outcome == access.Admitted && !req.counted && !d.Identity.Token.RateLimit.IsZero() {
 		g.limit(req.Context, d, d.asked.At)
 	}
-	if d.Identity != nil && !req.counted {
-		g.uses.touch(d.record.use, d.asked, d.Outcome == access.Admitted)
+	if d.Identity != nil {
+		g.uses.touch(d, req.counted)
 	}
 	if d.Outcome != access.Admitted && d.Err == nil {
 		g.history.note(req, d)

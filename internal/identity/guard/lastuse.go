@@ -48,16 +48,17 @@ type useLog struct {
 	unwritten []identity.Use // the batch that failed; only the flusher touches it
 }
 
-func (l *useLog) touch(u *lastUse, asked access.Request, admitted bool) {
+// touch notes a use of a valid token. counted is set when the request was noted before its body was read.
+func (l *useLog) touch(d *Decision, counted bool) {
+	u := d.record.use
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if !asked.At.Before(u.latest.At) {
-		u.latest.At, u.latest.Addr = asked.At, asked.Client
+	if !d.asked.At.Before(u.latest.At) {
+		u.latest.At, u.latest.Addr = d.asked.At, d.asked.Client
 	}
-	if admitted {
-		u.latest.Requests++
-		if !slices.Contains(u.latest.Abilities, asked.Ability) {
-			u.latest.Abilities = append(u.latest.Abilities, asked.Ability)
+	if d.Outcome == access.Admitted {
+		if u.latest.Abilities = d.demand.AddUsed(u.latest.Abilities, d.Identity.Token.Abilities); !counted {
+			u.latest.Requests++
 		}
 	}
 	if !u.queued {

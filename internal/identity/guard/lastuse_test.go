@@ -63,3 +63,16 @@ func TestUsesOutlastAnOutageAndCloseWritesThemAll(t *testing.T) {
 		}
 	})
 }
+
+func TestUseHasTheAbilityThatEachReadingUsed(t *testing.T) {
+	run(t, func(t *testing.T, f *fixture) {
+		f.put("a", func(g *access.Grant) { g.Token.Abilities = access.Abilities{"read", "export"} })
+		req := request("a")
+		req.URL.Path = "/things/export.json"
+		f.Check(&req, policyOf("GET /things/export export", "GET /things/* other|read"))
+		time.Sleep(time.Minute)
+		if got := f.store.written(); len(got) != 1 || got[0].Requests != 1 || !slices.Equal(slices.Sorted(slices.Values(got[0].Abilities)), []string{"export", "read"}) {
+			t.Errorf("wrote %v", got)
+		}
+	})
+}

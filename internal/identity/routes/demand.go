@@ -2,6 +2,7 @@ package routes
 
 import (
 	"slices"
+	"strings"
 
 	"gatepost/internal/identity/access"
 )
@@ -77,4 +78,23 @@ func (d *Demand) NeedsToken() (Reading, bool) { return d.find((*Route).NeedsToke
 // Unmet returns a reading that the abilities do not cover, if there is one.
 func (d *Demand) Unmet(abilities access.Abilities) (Reading, bool) {
 	return d.find(func(r *Route) bool { return !r.IsPublic() && !abilities.Allows(r.Needs()) })
+}
+
+// AddUsed adds to a list the abilities that let the readings pass, unless it has them. Of
+// a choice such as a|b, that is the first one held. A token with * uses the first of all.
+func (d *Demand) AddUsed(used []string, held access.Abilities) []string {
+	d.find(func(r *Route) bool {
+		ability, _, _ := strings.Cut(r.Needs(), "|")
+		for choice := range strings.SplitSeq(r.Needs(), "|") {
+			if slices.Contains(held, choice) {
+				ability = choice
+				break
+			}
+		}
+		if !r.IsPublic() && !slices.Contains(used, ability) {
+			used = append(used, ability)
+		}
+		return false
+	})
+	return used
 }
