@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"strings"
@@ -128,11 +129,9 @@ func (s *Service) ResetSignOn(ctx context.Context, by caller.Caller, id string) 
 		return info, err
 	}
 	return info, s.withCredentials(ctx, by, id, func(Credentials) error { return nil }, func(c *change, held Credentials) {
-		if held.Subject != "" {
-			c.Write.Del(ctx, c.key.subject(by.Workspace, id))
-			c.Write.HDel(ctx, c.key.credentials(by.Workspace, id), "stamp")
-			c.Record(ctx, audit.SignOnReset, id, info.Name+"; was bound to the account "+held.Subject)
-		}
+		c.Write.Del(ctx, c.key.subject(by.Workspace, id))
+		c.Write.HDel(ctx, c.key.credentials(by.Workspace, id), "stamp")
+		c.Record(ctx, audit.SignOnReset, id, info.Name+"; was bound to the account "+cmp.Or(held.Subject, "(none)"))
 	})
 }
 

@@ -63,3 +63,11 @@ func TestAnOwnerIsBoundToTheFirstAccount(t *testing.T) {
 	s.wantRefused(t, s.signInAs("kim", "other@example.com"), "sso_other_account")
 	colleague.get("/admin/audit").expect(t, http.StatusOK, "owner.sso_reset", "was bound to the account "+s.idp.Issuer()+" kim")
 }
+
+func TestAResetSignsOutAnOwnerWhoIsNotBound(t *testing.T) {
+	s := newSSOSite(t)
+	b := s.admin("acme", "lee")
+	if testenv.Must(s.svc.Identity.ResetSignOn(t.Context(), s.in("acme"), "lee")); b.signedIn() {
+		t.Error("the session outlived the reset")
+	}
+}
