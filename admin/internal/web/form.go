@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"net/url"
@@ -53,6 +54,10 @@ func (f *form) or(id string, values url.Values) *form {
 	}
 	return newForm(id, values)
 }
+
+// sentVersion is what an edit form sent back. A form without one, which an earlier
+// release served, cannot be shown to be current.
+func (v *visit) sentVersion() string { return cmp.Or(v.r.PostFormValue("version"), "unknown") }
 
 // Version is that of the record that an edit form was filled from.
 func (f *form) Version() string { return f.values.Get("version") }

@@ -30,7 +30,7 @@ func renderOwners(v *visit, f *form) error {
 // ownerPatch leaves out a field that is blank.
 func ownerPatch(v *visit) identity.OwnerPatch {
 	sent := v.r.PostForm
-	return identity.OwnerPatch{Name: nullable.Of(sent.Get("name")), Email: nullable.Of(sent.Get("email")), Role: nullable.Of(sent.Get("role")), Version: sent.Get("version")}
+	return identity.OwnerPatch{Name: nullable.Of(sent.Get("name")), Email: nullable.Of(sent.Get("email")), Role: nullable.Of(sent.Get("role"))}
 }
 
 func addOwner(v *visit) error {
@@ -68,7 +68,9 @@ func resetSignOn(v *visit) error {
 }
 
 func editOwner(v *visit) error {
-	saved, err := v.Identity.UpdateOwner(v.ctx, v.by, v.id(), ownerPatch(v))
+	patch := ownerPatch(v)
+	patch.Version = v.sentVersion()
+	saved, err := v.Identity.UpdateOwner(v.ctx, v.by, v.id(), patch)
 	if err != nil {
 		return renderOwnerForm(v, v.rejected("edit", besideField("role", err)))
 	}

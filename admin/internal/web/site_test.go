@@ -83,7 +83,7 @@ func (b *browser) get(path string) reply { return b.send(http.MethodGet, path, n
 
 // post sends names and values along with the hidden fields of the last page.
 func (b *browser) post(path string, fields ...string) reply {
-	values := url.Values{"csrf": b.hidden["csrf"], "nonce": b.hidden["nonce"]}
+	values := url.Values{"csrf": b.hidden["csrf"], "nonce": b.hidden["nonce"], "version": b.hidden["version"]}
 	for i := 0; i < len(fields); i += 2 {
 		values.Add(fields[i], fields[i+1])
 	}

@@ -38,8 +38,10 @@ func TestAStaleFormUndoesNothing(t *testing.T) {
 		},
 		func() string { return testenv.Must(s.svc.Webhooks.Subscription(ctx, by, sub.ID)).URL }, "https://example.com/new", "https://example.com/old",
 	}} {
-		save := func() reply { return b.post(c.action, append(c.fields, "version", b.hidden.Get("version"))...) }
+		save := func() reply { return b.post(c.action, c.fields...) }
+		b.get(homePath)
 		b.hidden.Del("version")
+		save().expect(t, http.StatusConflict) // as from a page that an earlier release served
 		b.get(c.page).expect(t, http.StatusOK)
 		c.change()
 		if save().expect(t, http.StatusConflict, "changed after you opened the form", c.newer); c.current() != c.newer {

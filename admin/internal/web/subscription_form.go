@@ -33,7 +33,7 @@ func newSubscriptionForm(v *visit, f *form, existing *webhooks.Subscription) sub
 func subscriptionPatch(v *visit) webhooks.Patch {
 	sent := v.r.PostForm
 	in := webhooks.ParsePatch(v.posted)
-	in.Events, in.Ordered, in.Version = new(sent["events"]), new(sent.Has("ordered")), sent.Get("version")
+	in.Events, in.Ordered, in.Version = new(sent["events"]), new(sent.Has("ordered")), v.sentVersion()
 	// Their values are never shown, so a blank field must keep them.
 	if headers := unlessBlank(sent.Get("headers")); headers != nil {
 		in.Headers = new(strings.Split(*headers, "\n"))

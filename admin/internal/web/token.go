@@ -68,7 +68,7 @@ func dayBars(days []identity.DayCount) (bars []dayBar) {
 
 func editToken(v *visit) error {
 	patch := identity.ParseTokenPatch(v.posted)
-	patch.Version = v.r.PostFormValue("version")
+	patch.Version = v.sentVersion()
 	if _, err := v.Identity.EditToken(v.ctx, v.by, v.id(), patch); err != nil {
 		return renderToken(v, v.rejected("edit", err))
 	}
