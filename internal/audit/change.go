@@ -45,7 +45,11 @@ func Commit(ctx context.Context, db *redisdb.DB, by caller.Caller, watch []strin
 			return err
 		}
 		for _, g := range c.groups {
-			c.record(ctx, by.Workspace, Entry{Action: g.action, Target: by.Workspace, Items: g.items, Detail: fmt.Sprintf("%d such changes, as part of a large import", len(g.items))})
+			e := Entry{Action: g.action, Target: by.Workspace, Items: g.items, Detail: fmt.Sprintf("%d rows of a large import", len(g.items))}
+			if len(g.items) == 1 {
+				e = e.narrowedTo(g.items[0].Target)
+			}
+			c.record(ctx, by.Workspace, e)
 		}
 		if c.Write.Len() > 0 && len(c.recorded) == 0 && !c.Restores {
 			return errors.New("refusing a change that has no audit entry")

@@ -29,6 +29,9 @@ func (a *app) auditCommand() *cobra.Command {
 			view:    listing.Same[audit.Entry],
 			columns: []string{"TIME", "ACTOR", "FROM", "ACTION", "TARGET", "DETAIL"},
 			row: func(e audit.Entry) []string {
+				if len(e.Items) > 0 {
+					e.Detail += "; --json lists them"
+				}
 				return []string{stamp(e.At), e.Actor, e.Address, string(e.Action), e.Target, e.Detail}
 			},
 			empty:    "Nothing has been changed in workspace " + a.workspace + " yet.",

@@ -23,7 +23,7 @@ func TestALargeImportWritesFewAuditEntries(t *testing.T) {
 
 	entries, changes := f.auditLog(""), 0
 	for _, e := range entries {
-		changes += len(e.Items)
+		changes += max(1, len(e.Items))
 	}
 	if len(entries) > 20 || changes != len(owners)+len(tokens) {
 		t.Errorf("%d entries list %d changes", len(entries), changes)

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -167,4 +168,20 @@ func TestDeliverySettingsSurviveTheEditForm(t *testing.T) {
 	b.post(path+"/recover", "since", "2026-06-07T10:15").expect(t, http.StatusOK, "Nothing to recover")
 	b.post(path+"/test", "event", "user.offboarded").expect(t, http.StatusOK, "Test queued")
 	b.get(path+"/waiting").expect(t, http.StatusOK, "1\n")
+}
+
+func TestAuditPageAndExportListALargeImport(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	owners := make([]identity.OwnerImport, 1002)
+	for i := range owners {
+		id := "u" + strconv.Itoa(i)
+		owners[i].Owner = access.Owner{ID: id, Name: "Imported " + id, Email: id + "@example.com", Role: "employee", Active: true}
+	}
+	testenv.Must(s.svc.Identity.ImportOwners(t.Context(), s.in("acme"), owners, identity.ImportRun{}))
+	b := s.admin("acme", "7")
+	b.get("/admin/audit").expect(t, http.StatusOK, "250 rows of a large import", "Imported u777")
+	if csv := b.get("/admin/audit/export").expect(t, http.StatusOK).body; strings.Count(csv, "Imported u") != len(owners) {
+		t.Errorf("the export has %d of the owners", strings.Count(csv, "Imported u"))
+	}
 }
