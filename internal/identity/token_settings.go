@@ -70,10 +70,14 @@ func (p TokenPatch) applyTo(t *access.Token) error {
 	if err := fault.CheckVersion(p.Version, TokenInfo{Token: *t}.Version()); err != nil {
 		return err
 	}
-	idleDays := t.IdleDays
+	idleDays, period := t.IdleDays, t.RateLimit.Per
 	err := errors.Join(
 		field.Parsed(p.Name, field.ParseName).Set(&t.Name), p.RateLimit.Set(&t.RateLimit), p.LapseAfter.Set(&t.IdleDays), access.CheckIdleDays(t.IdleDays),
 	)
+	// A count holds the requests of one period, so a token with another period cannot share it.
+	if t.RateLimit.Per != period && (t.RateCounter != "" || t.SuccessorID != "") {
+		t.RateCounter = t.ID + ":" + t.RateLimit.Per.String()
+	}
 	if t.IdleDays != idleDays {
 		t.RestartIdleClock(thisSecond())
 	}

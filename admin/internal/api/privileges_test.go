@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"gatepost/internal/identity"
 	"gatepost/internal/profile"
@@ -49,11 +50,17 @@ func TestRotationKeepsTheRateAllowance(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t)
 	token := decode[identity.MintedTokenJSON](f.admin("POST /tokens", `{"name":"N","owner_id":"1","abilities":["audit:read"],"rate_limit":"2/h"}`, http.StatusCreated))
-	f.do(token.Plaintext, "GET /audit", "", http.StatusOK)
+	first := token
+	f.do(first.Plaintext, "GET /audit", "", http.StatusOK)
 	for _, want := range []int{http.StatusOK, http.StatusTooManyRequests} {
 		token = decode[identity.MintedTokenJSON](f.admin("POST /tokens/"+token.ID+"/rotate", `{}`, http.StatusCreated))
 		f.do(token.Plaintext, "GET /audit", "", want)
 	}
+	// A shorter period for the first token must not empty the count of its successors.
+	f.admin("PATCH /tokens/"+first.ID, `{"rate_limit":"1/s"}`, http.StatusOK)
+	f.do(first.Plaintext, "GET /audit", "", http.StatusOK)
+	time.Sleep(1100 * time.Millisecond)
+	f.do(token.Plaintext, "GET /audit", "", http.StatusTooManyRequests)
 }
 
 func TestHeadersDoNotFollowANewURL(t *testing.T) {

@@ -42,7 +42,8 @@ type Token struct {
 	// SuspendedAt is zero unless the token is suspended.
 	SuspendedAt time.Time
 	IdleSince   time.Time
-	// RateCounter is the id of an earlier token whose count of requests this one shares.
+	// RateCounter, unless empty, names the count of requests in place of ID, so that
+	// a successor shares that of the token before it.
 	RateCounter string
 	// SuccessorID is the token that this one was rotated to.
 	SuccessorID string
