@@ -51,7 +51,7 @@ func (a *app) inputName(cmd *cobra.Command, name string) string {
 	if !ok {
 		flagName = strings.ReplaceAll(name, "_", "-")
 	}
-	if name == "allowlist" && cmd.Flags().Changed("cidr") {
+	if name == "allowlist" && !cmd.Flags().Changed("allowlist") {
 		flagName = "cidr"
 	}
 	flag := cmd.Flags().Lookup(flagName)

@@ -60,7 +60,7 @@ func hideIgnoredFlags(cmd *cobra.Command) {
 func (a *app) warnOfIgnoredFlags(cmd *cobra.Command) {
 	cmd.Root().PersistentFlags().VisitAll(func(flag *pflag.Flag) {
 		switch {
-		case !flag.Changed || !ignores(cmd, flag):
+		case !flag.Changed || !ignores(cmd, flag) || cmd.Name() == "help":
 		case flag.Name == "allow-cidr" && cmd.Parent() != nil && cmd.Parent().Name() == "token":
 			a.note("warning: --allow-cidr is for webhooks, and does NOT limit where a token may be used; for that, mint a token with --allowlist")
 		default:

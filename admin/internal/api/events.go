@@ -25,7 +25,8 @@ type byEvent struct {
 func (s *server) routeEvents() {
 	routeWithBody(s, operation{
 		id: "publishEvent", tag: tagEvents, method: http.MethodPost, path: "/events", right: caller.Publish, status: http.StatusAccepted,
-		summary: "Publish an event", details: "Adds the event to the stream and waits for no receiver.",
+		summary: "Publish an event", details: "Adds the event to the stream and waits for no receiver. " +
+			"If the profile has separate_admin_abilities, user.offboarded also needs an admin's token with gatepost:owners.",
 	}, publishEvent)
 	routeWithBody(s, operation{
 		id: "publishEventData", tag: tagEvents, method: http.MethodPost, path: "/events/{event}", right: caller.Publish, status: http.StatusAccepted,
