@@ -59,6 +59,7 @@ func TestOwnersAndTheLastAdmin(t *testing.T) {
 	s := newSite(t)
 	b := s.admin("acme", "7")
 	b.post(ownersPath+"/7/deactivate").expect(t, http.StatusConflict, "last active admin")
+	b.get(ownersPath + "/7")
 	b.post(ownersPath+"/7", "role", "staff").expect(t, http.StatusUnprocessableEntity, "last active admin")
 	b.post(ownersPath, "id", "7", "name", "Usurper", "email", "u@example.com", "role", "staff").expect(t, http.StatusUnprocessableEntity, "belongs to Owner 7")
 	b.post(ownersPath, "id", "auth0|8", "name", "Support desk", "email", "desk@example.com", "role", "staff").expect(t, http.StatusOK, "Owner added")
@@ -181,7 +182,7 @@ func TestAuditPageAndExportListALargeImport(t *testing.T) {
 	testenv.Must(s.svc.Identity.ImportOwners(t.Context(), s.in("acme"), owners, identity.ImportRun{}))
 	b := s.admin("acme", "7")
 	b.get("/admin/audit").expect(t, http.StatusOK, "250 rows of a large import", "Imported u777")
-	if csv := b.get("/admin/audit/export").expect(t, http.StatusOK).body; strings.Count(csv, "Imported u") != len(owners) {
+	if csv := b.get("/admin/audit/export?format=csv").expect(t, http.StatusOK).body; strings.Count(csv, "Imported u") != len(owners) {
 		t.Errorf("the export has %d of the owners", strings.Count(csv, "Imported u"))
 	}
 }

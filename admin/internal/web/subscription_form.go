@@ -33,7 +33,7 @@ func newSubscriptionForm(v *visit, f *form, existing *webhooks.Subscription) sub
 func subscriptionPatch(v *visit) webhooks.Patch {
 	sent := v.r.PostForm
 	in := webhooks.ParsePatch(v.posted)
-	in.Events, in.Ordered, in.Version = new(sent["events"]), new(sent.Has("ordered")), v.sentVersion()
+	in.Events, in.Ordered = new(sent["events"]), new(sent.Has("ordered"))
 	// Their values are never shown, so a blank field must keep them.
 	if headers := unlessBlank(sent.Get("headers")); headers != nil {
 		in.Headers = new(strings.Split(*headers, "\n"))
@@ -87,7 +87,9 @@ func subscriptionValues(sub *webhooks.Subscription) url.Values {
 }
 
 func editSubscription(v *visit) error {
-	saved, err := v.Webhooks.EditSubscription(v.ctx, v.by, v.id(), subscriptionPatch(v))
+	patch := subscriptionPatch(v)
+	patch.Version = v.sentVersion()
+	saved, err := v.Webhooks.EditSubscription(v.ctx, v.by, v.id(), patch)
 	if errors.Is(err, fault.ErrNotFound) {
 		return err
 	}

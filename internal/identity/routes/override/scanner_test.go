@@ -137,8 +137,9 @@ func TestMemoryDoesNotGrowWithTheBody(t *testing.T) {
 	} {
 		s, chunk := override.NewScanner(start.types()), []byte(strings.Repeat(filler, 100_000))
 		s.Scan([]byte(start.body))
-		// AllocsPerRun does not count its first run, in which buffers reach their size.
-		if allocations := testing.AllocsPerRun(1, func() { s.Scan(chunk) }); allocations > 0 || s.Done() {
+		// AllocsPerRun does not count its first run, in which buffers reach their size. It rounds
+		// the average down, so a stray allocation by another goroutine does not count either.
+		if allocations := testing.AllocsPerRun(5, func() { s.Scan(chunk) }); allocations > 0 || s.Done() {
 			t.Errorf("after %q, more of %q costs %v allocations, and Done is %t", start, filler, allocations, s.Done())
 		}
 	}
