@@ -9,8 +9,8 @@ import (
 const workerLife = 5 * time.Second
 
 // workers runs each job at once, on a goroutine that is free or else a new one.
-// Reuse spares every attempt the growing of a fresh stack, which took about a
-// tenth of the relay's time.
+// Reuse spares every attempt the growing of a fresh stack, and
+// docs/performance.md says what that saves.
 type workers struct {
 	jobs    chan func()
 	running sync.WaitGroup
