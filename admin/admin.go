@@ -16,6 +16,7 @@ import (
 	"gatepost/admin/internal/api"
 	"gatepost/admin/internal/backend"
 	"gatepost/admin/internal/web"
+	"gatepost/internal/base/httpserve"
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/guard"
 	"gatepost/internal/profile"
@@ -82,9 +83,8 @@ func (s *Service) Handler() http.Handler {
 		Secure:       func(r *http.Request) bool { return s.cfg.servedOverTLS() || proxies.sawTLS(r) },
 		SignInFailed: s.metrics.signInFailed,
 	}))
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { http.Error(w, "ok", http.StatusOK) })
 	mux.Handle("GET /metrics", s.metrics)
-	mux.HandleFunc("GET /readyz", s.ready)
+	httpserve.Probes(mux, s.ready)
 	jsonAPI := api.New(api.Config{Services: s.backend, Guard: s.guard, Decided: s.metrics.decided, ClientAddr: proxies.clientAddr, Log: s.log})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// The mux would redirect an ambiguous path, which the guard must refuse.
@@ -139,12 +139,8 @@ func (s *Service) introduce(ctx context.Context) error {
 	return nil
 }
 
-func (s *Service) ready(w http.ResponseWriter, r *http.Request) {
-	ctx, cancel := context.WithTimeout(r.Context(), time.Second)
+func (s *Service) ready(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	if !s.introduced.Load() || s.backend.DB.Check(ctx) != nil {
-		http.Error(w, "not in contact with Redis", http.StatusServiceUnavailable)
-		return
-	}
-	http.Error(w, "ok", http.StatusOK)
+	return s.introduced.Load() && s.backend.DB.Check(ctx) == nil
 }

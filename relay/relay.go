@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 
+	"gatepost/internal/base/httpserve"
 	"gatepost/internal/base/ids"
 	"gatepost/internal/identity"
 	"gatepost/internal/profile"
@@ -117,16 +118,7 @@ func (r *Relay) Run(ctx context.Context) error {
 func (r *Relay) Handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", r.metrics.handler())
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		http.Error(w, "ok", http.StatusOK)
-	})
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		if r.dispatcher.inContactFor() == 0 {
-			http.Error(w, "not in contact with Redis", http.StatusServiceUnavailable)
-			return
-		}
-		http.Error(w, "ok", http.StatusOK)
-	})
+	httpserve.Probes(mux, func(context.Context) bool { return r.dispatcher.inContactFor() != 0 })
 	return mux
 }
 

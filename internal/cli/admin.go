@@ -8,7 +8,6 @@ import (
 	"net/netip"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"gatepost/admin"
 	"gatepost/internal/base/httpserve"
@@ -38,18 +37,13 @@ There is no default password: "gatepost owner login-link ID" lets the first admi
 	flags.StringVar(&config.PublicURL, "public-url", "", "the `URL` at which browsers reach this service (default: that of --listen)")
 	flags.StringVar(&config.GatewayURL, "gateway-url", "", "the `URL` of the guarded API, for the examples in pages")
 	flags.StringArrayVar(&proxies, "trusted-proxies", nil, "believe the forwarded address from this `range`; repeats or takes commas")
-	asSettings(flags, "public-url", "gateway-url", "trusted-proxies")
-	addOIDCFlags(flags, &config.OIDC)
+	flags.StringVar(&config.OIDC.Issuer, "oidc-issuer", "", "offer single sign-on through the OpenID Connect provider at this `URL`")
+	flags.StringVar(&config.OIDC.ClientID, "oidc-client-id", "", "this service's client `id` at the provider")
+	flags.StringVar(&config.OIDC.ClientSecret, "oidc-client-secret", "", "that client's `secret`; prefer the variable, as ps shows flags")
+	flags.StringArrayVar(&config.OIDC.Workspaces, "oidc-workspace", nil, "trust the provider for this `slug` besides --workspace; repeats or takes commas")
+	flags.BoolVar(&config.OIDC.Only, "oidc-only", false, "turn passwords off; login links still work")
+	asSettings(flags, "public-url", "gateway-url", "trusted-proxies", "oidc-issuer", "oidc-client-id", "oidc-client-secret", "oidc-workspace", "oidc-only")
 	return cmd
-}
-
-func addOIDCFlags(flags *pflag.FlagSet, config *admin.OIDCConfig) {
-	flags.StringVar(&config.Issuer, "oidc-issuer", "", "offer single sign-on through the OpenID Connect provider at this `URL`")
-	flags.StringVar(&config.ClientID, "oidc-client-id", "", "this service's client `id` at the provider")
-	flags.StringVar(&config.ClientSecret, "oidc-client-secret", "", "that client's `secret`; prefer the variable, as ps shows flags")
-	flags.StringArrayVar(&config.Workspaces, "oidc-workspace", nil, "trust the provider for this `slug` besides --workspace; repeats or takes commas")
-	flags.BoolVar(&config.Only, "oidc-only", false, "turn passwords off; login links still work")
-	asSettings(flags, "oidc-issuer", "oidc-client-id", "oidc-client-secret", "oidc-workspace", "oidc-only")
 }
 
 func (a *app) runAdmin(ctx context.Context, service *serviceFlags, config admin.Config) error {

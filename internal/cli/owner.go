@@ -8,11 +8,14 @@ import (
 
 	"gatepost/internal/base/listing"
 	"gatepost/internal/base/nullable"
+	"gatepost/internal/caller"
 	"gatepost/internal/identity"
 )
 
 func (a *app) ownerCommand() *cobra.Command {
-	cmd := group("owner", "Manage the app's users that hold tokens", a.ownerSet(), a.ownerDeactivate(), a.ownerActivate(), a.ownerLoginLink(), a.ownerResetSSO())
+	cmd := group("owner", "Manage the app's users that hold tokens", a.ownerSet(), a.ownerLoginLink(), a.ownerResetSSO(),
+		a.ownerSwitch("deactivate", "Deactivate an owner and revoke all their tokens for good", (*identity.Service).DeactivateOwner),
+		a.ownerSwitch("activate", "Let an owner hold new tokens again", (*identity.Service).ActivateOwner))
 	for _, byID := range cmd.Commands() {
 		byID.Args, byID.ValidArgsFunction = arguments, firstArgument(a.ownerIDs())
 	}
@@ -50,30 +53,19 @@ A new owner needs all three flags; for an existing one, a flag left out keeps it
 	return cmd
 }
 
-func (a *app) ownerDeactivate() *cobra.Command {
+// ownerSwitch is a command that changes an owner's state and takes no flags.
+func (a *app) ownerSwitch(name, short string, change func(*identity.Service, context.Context, caller.Caller, string) (identity.ChangedOwner, error)) *cobra.Command {
 	return &cobra.Command{
-		Use: "deactivate ID", Short: "Deactivate an owner and revoke all their tokens for good",
-		Example: `  gatepost owner deactivate 7`,
+		Use: name + " ID", Short: short, Example: "  gatepost owner " + name + " 7",
 		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
-			result, err := ws.Identity.DeactivateOwner(ctx, ws.by, args[0])
+			result, err := change(ws.Identity, ctx, ws.by, args[0])
 			if err != nil {
 				return err
+			}
+			if result.Active {
+				return a.answer(result, "Activated owner %s (%s). Revoked tokens stay revoked.", result.ID, result.Name)
 			}
 			return a.answer(result, "Deactivated owner %s (%s). Tokens revoked: %d.", result.ID, result.Name, result.Revoked)
-		}),
-	}
-}
-
-func (a *app) ownerActivate() *cobra.Command {
-	return &cobra.Command{
-		Use: "activate ID", Short: "Let an owner hold new tokens again",
-		Example: `  gatepost owner activate 7`,
-		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) error {
-			result, err := ws.Identity.ActivateOwner(ctx, ws.by, args[0])
-			if err != nil {
-				return err
-			}
-			return a.answer(result, "Activated owner %s (%s). Revoked tokens stay revoked.", result.ID, result.Name)
 		}),
 	}
 }

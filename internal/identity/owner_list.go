@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"cmp"
 	"context"
 	"strings"
 
@@ -32,11 +33,8 @@ func (s *Service) Owner(ctx context.Context, by caller.Caller, id string) (Owner
 		return OwnerInfo{}, err
 	}
 	infos, err := s.ownerInfos(ctx, by.Workspace, []string{id})
-	if err != nil {
-		return OwnerInfo{}, err
-	}
 	if len(infos) == 0 {
-		return OwnerInfo{}, fault.NotFound("owner", id, by.Workspace)
+		return OwnerInfo{}, cmp.Or(err, fault.NotFound("owner", id, by.Workspace))
 	}
 	return infos[0], nil
 }

@@ -122,7 +122,7 @@ func TestAnOperationNeedsAnAbility(t *testing.T) {
 			t.Errorf("got the panic %q", message)
 		}
 	}()
-	route(&server{}, operation{id: "open", method: http.MethodGet, path: "/open"}, getOwner)
+	route(&server{}, operation{id: "open", method: http.MethodGet, path: "/open"}, listOwners)
 }
 
 func TestGatewayRefusals(t *testing.T) {

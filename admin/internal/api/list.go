@@ -4,6 +4,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"gatepost/internal/base/listing"
+	"gatepost/internal/base/nullable"
 )
 
 // page is part of a list.
@@ -13,12 +14,9 @@ type page[T any] struct {
 }
 
 func pageOf[S, T any](stored listing.Page[S], viewOf func(S) T) page[T] {
-	p := page[T]{Data: make([]T, len(stored.Items))}
+	p := page[T]{Data: make([]T, len(stored.Items)), NextCursor: nullable.Of(stored.Next)}
 	for i, item := range stored.Items {
 		p.Data[i] = viewOf(item)
-	}
-	if stored.Next != "" {
-		p.NextCursor = &stored.Next
 	}
 	return p
 }

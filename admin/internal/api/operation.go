@@ -182,3 +182,11 @@ func callOf(ctx context.Context) *call {
 	c, _ := ctx.Value(callKey{}).(*call) // authorize has always set it
 	return c
 }
+
+// withID is the handler for a method of a service that takes nothing but an id.
+func withID[T, V any](method func(context.Context, caller.Caller, string) (T, error), view func(T) V) func(context.Context, *call, *byID) (V, error) {
+	return func(ctx context.Context, c *call, p *byID) (V, error) {
+		record, err := method(ctx, c.by, p.ID)
+		return view(record), err
+	}
+}

@@ -56,7 +56,7 @@ func (s *server) routeOwners() {
 	}, addOwner)
 	route(s, operation{
 		id: "getOwner", tag: tagOwners, method: http.MethodGet, path: "/owners/{id}", right: caller.ReadOwners, summary: "Get an owner",
-	}, getOwner)
+	}, withID(s.Identity.Owner, listing.Same))
 	routeWithBody(s, operation{
 		id: "setOwner", tag: tagOwners, method: http.MethodPut, path: "/owners/{id}", right: caller.WriteOwners, alternative: http.StatusCreated,
 		summary: "Add or replace an owner", details: "For keeping owners in step with the app. A deactivated owner stays so.", conflict: lastAdmin,
@@ -68,30 +68,20 @@ func (s *server) routeOwners() {
 	route(s, operation{
 		id: "deactivateOwner", tag: tagOwners, method: http.MethodPost, path: "/owners/{id}/deactivate", right: caller.WriteOwners,
 		summary: "Deactivate an owner", details: "Revokes all of the owner's tokens for good.", conflict: lastAdmin,
-	}, func(ctx context.Context, c *call, p *byID) (savedOwner, error) {
-		return saved(c.Identity.DeactivateOwner(ctx, c.by, p.ID))
-	})
+	}, withID(s.Identity.DeactivateOwner, asSaved))
 	route(s, operation{
 		id: "activateOwner", tag: tagOwners, method: http.MethodPost, path: "/owners/{id}/activate", right: caller.WriteOwners,
 		summary: "Activate an owner", details: "The owner can hold new tokens. The old ones stay revoked.",
-	}, func(ctx context.Context, c *call, p *byID) (savedOwner, error) {
-		return saved(c.Identity.ActivateOwner(ctx, c.by, p.ID))
-	})
+	}, withID(s.Identity.ActivateOwner, asSaved))
 	route(s, operation{
 		id: "resetOwnerSSO", tag: tagOwners, method: http.MethodPost, path: "/owners/{id}/reset-sso", right: caller.ResetSignOn,
 		summary: "Reset single sign-on", details: "Frees the owner from the provider's account with which they first signed in, and ends their sessions.",
-	}, func(ctx context.Context, c *call, p *byID) (identity.OwnerInfo, error) {
-		return c.Identity.ResetSignOn(ctx, c.by, p.ID)
-	})
+	}, withID(s.Identity.ResetSignOn, listing.Same))
 }
 
 func listOwners(ctx context.Context, c *call, f *ownerFilter) (page[identity.OwnerInfo], error) {
 	found, err := c.Identity.Owners(ctx, c.by, identity.OwnerQuery{Paging: paging(f.Cursor, f.Limit), Search: f.Search})
 	return pageOf(found, listing.Same), err
-}
-
-func getOwner(ctx context.Context, c *call, p *byID) (identity.OwnerInfo, error) {
-	return c.Identity.Owner(ctx, c.by, p.ID)
 }
 
 func addOwner(ctx context.Context, c *call, _ *none, in newOwnerInput) (savedOwner, error) {
@@ -106,4 +96,5 @@ func updateOwner(ctx context.Context, c *call, p *byID, in ownerPatchInput) (sav
 	return saved(c.Identity.UpdateOwner(ctx, c.by, p.ID, identity.OwnerPatch{Name: in.Name, Email: in.Email, Role: in.Role}))
 }
 
+func asSaved(o identity.ChangedOwner) savedOwner                   { return savedOwner{o} }
 func saved(o identity.ChangedOwner, err error) (savedOwner, error) { return savedOwner{o}, err }

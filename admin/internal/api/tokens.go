@@ -8,6 +8,7 @@ import (
 	"gatepost/internal/caller"
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
+	"gatepost/internal/identity/explain"
 )
 
 type tokenFilter struct {
@@ -34,6 +35,17 @@ type tokenPatchInput struct {
 	LapseAfter *int    `json:"lapse_after,omitempty" minimum:"0" maximum:"3650" doc:"Unused days, counted from now; 0 is never"`
 }
 
+type rotationInput struct {
+	Overlap   string `json:"overlap,omitempty" example:"24h" doc:"How long the old token goes on working, up to 90d; \"0\" revokes it now. Absent means 24h"`
+	ExpiresAt expiry `json:"expires_at,omitempty" doc:"As when minting. Absent means the old token's length of life"`
+}
+
+type explainInput struct {
+	Method  string `json:"method,omitempty" example:"GET" doc:"The request's method. Absent means GET"`
+	Path    string `json:"path" minLength:"1" maxLength:"8192" example:"/api/v1/users" doc:"The request's path, which may have a query"`
+	Address string `json:"address,omitempty" example:"203.0.113.7" doc:"The client's IP address, which matters to a token with an allowlist"`
+}
+
 func (s *server) routeTokens() {
 	route(s, operation{
 		id: "listTokens", tag: tagTokens, method: http.MethodGet, path: "/tokens", right: caller.ManageTokens,
@@ -46,13 +58,39 @@ func (s *server) routeTokens() {
 	route(s, operation{
 		id: "getToken", tag: tagTokens, method: http.MethodGet, path: "/tokens/{id}", right: caller.ManageTokens,
 		summary: "Get a token", details: "Revoked tokens can be read too.",
-	}, getToken)
+	}, withID(s.Identity.Token, identity.TokenInfo.JSON))
 	route(s, operation{
 		id: "revokeToken", tag: tagTokens, method: http.MethodDelete, path: "/tokens/{id}", right: caller.ManageTokens, status: http.StatusNoContent,
 		summary: "Revoke a token", details: "Answers once every gateway refuses the token. This cannot be undone.",
-	}, revokeToken)
-	s.routeExplain()
-	s.routeTokenLife()
+	}, withID(s.Identity.RevokeToken, func(identity.TokenInfo) none { return none{} }))
+	routeWithBody(s, operation{
+		id: "explainToken", tag: tagTokens, method: http.MethodPost, path: "/tokens/{id}/explain", right: caller.ManageTokens,
+		summary: "Explain a request", details: "Says what the running gateways would do with a request by this token, and why. It changes nothing and counts as no use.",
+	}, func(ctx context.Context, c *call, p *byID, in explainInput) (explain.Answer, error) {
+		return explain.Ask(ctx, c.DB, c.Profile, c.by, explain.Question{TokenID: p.ID, Method: in.Method, Path: in.Path, Address: in.Address})
+	})
+	const revoked = "The token is revoked"
+	routeWithBody(s, operation{
+		id: "updateToken", tag: tagTokens, method: http.MethodPatch, path: "/tokens/{id}", right: caller.ManageTokens, conflict: revoked,
+		summary: "Change a token", details: "A field that is left out keeps its value. For other abilities or addresses, mint another token.",
+	}, updateToken)
+	routeWithBody(s, operation{
+		id: "rotateToken", tag: tagTokens, method: http.MethodPost, path: "/tokens/{id}/rotate", right: caller.ManageTokens, status: http.StatusCreated,
+		summary: "Rotate a token", details: "Mints a successor with the same rights, and ends the old token after the overlap.",
+		conflict: "The token is revoked, suspended or rotated already",
+	}, rotateToken)
+	route(s, operation{
+		id: "suspendToken", tag: tagTokens, method: http.MethodPost, path: "/tokens/{id}/suspend", right: caller.ManageTokens, conflict: revoked,
+		summary: "Suspend a token", details: "Answers once every gateway refuses the token.",
+	}, withID(s.Identity.SuspendToken, identity.TokenInfo.JSON))
+	route(s, operation{
+		id: "resumeToken", tag: tagTokens, method: http.MethodPost, path: "/tokens/{id}/resume", right: caller.ManageTokens, conflict: revoked + " or expired",
+		summary: "Resume a token", details: "Makes a suspended or lapsed token work again.",
+	}, withID(s.Identity.ResumeToken, identity.TokenInfo.JSON))
+	route(s, operation{
+		id: "getTokenUsage", tag: tagTokens, method: http.MethodGet, path: "/tokens/{id}/usage", right: caller.ManageTokens,
+		summary: "Get a token's usage", details: "Its requests of the last 30 days, the abilities that it did not need, and its recent refusals with their real causes.",
+	}, withID(s.Identity.TokenUsage, identity.Usage.JSON))
 }
 
 func listTokens(ctx context.Context, c *call, f *tokenFilter) (page[identity.TokenJSON], error) {
@@ -72,12 +110,14 @@ func (in tokenPatchInput) patch() identity.TokenPatch {
 	return identity.TokenPatch{Name: in.Name, RateLimit: field.Parsed(in.RateLimit, field.ParseRate), LapseAfter: field.Given(in.LapseAfter)}
 }
 
-func getToken(ctx context.Context, c *call, p *byID) (identity.TokenJSON, error) {
-	token, err := c.Identity.Token(ctx, c.by, p.ID)
+func updateToken(ctx context.Context, c *call, p *byID, in tokenPatchInput) (identity.TokenJSON, error) {
+	token, err := c.Identity.EditToken(ctx, c.by, p.ID, in.patch())
 	return token.JSON(), err
 }
 
-func revokeToken(ctx context.Context, c *call, p *byID) (none, error) {
-	_, err := c.Identity.RevokeToken(ctx, c.by, p.ID)
-	return none{}, err
+func rotateToken(ctx context.Context, c *call, p *byID, in rotationInput) (identity.RotatedTokenJSON, error) {
+	rotated, err := c.Identity.RotateToken(ctx, c.by, p.ID, identity.Rotation{
+		Overlap: field.Parsed(&in.Overlap, field.ParseOverlap), ExpiresAt: identity.ParseExpiry((*string)(&in.ExpiresAt)),
+	})
+	return rotated.JSON(), err
 }

@@ -47,7 +47,7 @@ func (s *server) routeWebhooks() {
 	}, addWebhook)
 	route(s, operation{
 		id: "getWebhook", tag: tagWebhooks, method: http.MethodGet, path: "/webhooks/{id}", right: caller.ReadWebhooks, summary: "Get a subscription",
-	}, getWebhook)
+	}, withID(s.Webhooks.Subscription, webhooks.SubscriptionInfo.JSON))
 	routeWithBody(s, operation{
 		id: "updateWebhook", tag: tagWebhooks, method: http.MethodPatch, path: "/webhooks/{id}", right: caller.WriteWebhooks,
 		summary: "Change a subscription", details: "A field that is left out keeps its value.",
@@ -83,11 +83,6 @@ func (s *server) routeWebhooks() {
 func listWebhooks(ctx context.Context, c *call, f *webhookFilter) (page[webhooks.SubscriptionJSON], error) {
 	found, err := c.Webhooks.Subscriptions(ctx, c.by, paging(f.Cursor, f.Limit))
 	return pageOf(found, webhooks.SubscriptionInfo.JSON), err
-}
-
-func getWebhook(ctx context.Context, c *call, p *byID) (webhooks.SubscriptionJSON, error) {
-	sub, err := c.Webhooks.Subscription(ctx, c.by, p.ID)
-	return sub.JSON(), err
 }
 
 func addWebhook(ctx context.Context, c *call, _ *none, in webhookInput) (webhooks.SavedSubscriptionJSON, error) {

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"context"
 	"errors"
 	"net/url"
 	"strconv"
@@ -8,6 +9,7 @@ import (
 
 	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
+	"gatepost/internal/caller"
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/explain"
@@ -88,16 +90,23 @@ func rotateToken(v *visit) error {
 	return v.tell(tokenPath(rotated.ID), n)
 }
 
-func suspendToken(v *visit) error {
-	if _, err := v.Identity.SuspendToken(v.ctx, v.by, v.id()); err != nil {
-		return err
+// switchToken is a button that changes a token's state.
+func switchToken(change func(*identity.Service, context.Context, caller.Caller, string) (identity.TokenInfo, error), title, text string) page {
+	return func(v *visit) error {
+		if _, err := change(v.Identity, v.ctx, v.by, v.id()); err != nil {
+			return err
+		}
+		return v.tell(tokenPath(v.id()), notice{Tone: good, Title: title, Text: text})
 	}
-	return v.tell(tokenPath(v.id()), notice{Tone: good, Title: "Token suspended", Text: "Every gateway refuses it until you resume it."})
 }
 
-func resumeToken(v *visit) error {
-	if _, err := v.Identity.ResumeToken(v.ctx, v.by, v.id()); err != nil {
-		return err
+// explainToken shows the token's page with the verdict on a request. It changes
+// nothing, and is a POST only to keep the path, and any query in it, out of logs.
+func explainToken(v *visit) error {
+	sent := v.r.PostForm
+	answer, err := explain.Ask(v.ctx, v.DB, v.Profile, v.by, explain.Question{TokenID: v.id(), Method: sent.Get("method"), Path: sent.Get("path"), Address: sent.Get("address")})
+	if err != nil {
+		return renderToken(v, v.rejected("explain", err))
 	}
-	return v.tell(tokenPath(v.id()), notice{Tone: good, Title: "Token resumed"})
+	return renderToken(v, newForm("explain", sent), answer.Verdicts...)
 }

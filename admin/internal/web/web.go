@@ -8,6 +8,7 @@ import (
 	"net/netip"
 
 	"gatepost/admin/internal/backend"
+	"gatepost/internal/identity"
 	"gatepost/internal/identity/signin"
 )
 
@@ -60,8 +61,8 @@ var adminPages = map[string]page{
 	"GET /admin/tokens/{id}":          showToken,
 	"POST /admin/tokens/{id}":         editToken,
 	"POST /admin/tokens/{id}/rotate":  once(homePath, rotateToken),
-	"POST /admin/tokens/{id}/suspend": suspendToken,
-	"POST /admin/tokens/{id}/resume":  resumeToken,
+	"POST /admin/tokens/{id}/suspend": switchToken((*identity.Service).SuspendToken, "Token suspended", "Every gateway refuses it until you resume it."),
+	"POST /admin/tokens/{id}/resume":  switchToken((*identity.Service).ResumeToken, "Token resumed", ""),
 	"POST /admin/tokens/{id}/explain": explainToken,
 	"GET /admin/tokens/{id}/revoke":   confirmRevoke,
 	"POST /admin/tokens/{id}/revoke":  revokeToken,

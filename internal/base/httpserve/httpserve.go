@@ -61,3 +61,15 @@ func While(ctx context.Context, listener net.Listener, handler http.Handler, log
 	stopServer()
 	return errors.Join(err, <-served)
 }
+
+// Probes serves /healthz, and /readyz for a service that is ready while it is in contact with Redis.
+func Probes(mux *http.ServeMux, inContact func(context.Context) bool) {
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { http.Error(w, "ok", http.StatusOK) })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
+		if !inContact(r.Context()) {
+			http.Error(w, "not in contact with Redis", http.StatusServiceUnavailable)
+			return
+		}
+		http.Error(w, "ok", http.StatusOK)
+	})
+}
