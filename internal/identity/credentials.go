@@ -131,7 +131,7 @@ func (s *Service) ResetSignOn(ctx context.Context, by caller.Caller, id string) 
 	return info, s.withCredentials(ctx, by, id, func(Credentials) error { return nil }, func(c *change, held Credentials) {
 		c.Write.Del(ctx, c.key.subject(by.Workspace, id))
 		c.Write.HDel(ctx, c.key.credentials(by.Workspace, id), "stamp")
-		c.Record(ctx, audit.SignOnReset, id, info.Name+"; was bound to the account "+cmp.Or(held.Subject, "(none)"))
+		c.Record(ctx, audit.SignOnReset, id, info.Name+"; was bound to "+cmp.Or(held.Subject, "no account"))
 	})
 }
 

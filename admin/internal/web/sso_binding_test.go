@@ -61,7 +61,7 @@ func TestAnOwnerIsBoundToTheFirstAccount(t *testing.T) {
 		t.Error("a reset must sign the old account out, and let a new one in")
 	}
 	s.wantRefused(t, s.signInAs("kim", "other@example.com"), "sso_other_account")
-	colleague.get("/admin/audit").expect(t, http.StatusOK, "owner.sso_reset", "was bound to the account "+s.idp.Issuer()+" kim")
+	colleague.get("/admin/audit").expect(t, http.StatusOK, "owner.sso_reset", "was bound to "+s.idp.Issuer()+" kim")
 }
 
 func TestAResetSignsOutAnOwnerWhoIsNotBound(t *testing.T) {
