@@ -17,6 +17,11 @@ import (
 // OwnerInfo is an owner with the number of their tokens that are not revoked.
 type OwnerInfo struct {
 	access.Owner
+	TokenCount
+}
+
+// TokenCount is embedded so that openapi.json lists it after the fields of the owner.
+type TokenCount struct {
 	Tokens int64 `json:"tokens" doc:"How many of the owner's tokens are not revoked"`
 }
 
@@ -94,7 +99,7 @@ func (s *store) ownerInfos(ctx context.Context, workspace string, ids []string) 
 			return nil, err
 		}
 		if owner.ID != "" {
-			infos = append(infos, OwnerInfo{Owner: owner, Tokens: counts[i].Val()})
+			infos = append(infos, OwnerInfo{owner, TokenCount{counts[i].Val()}})
 		}
 	}
 	return infos, nil

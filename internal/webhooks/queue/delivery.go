@@ -39,8 +39,8 @@ type attemptRecord struct {
 	Outcome message.Outcome `json:"outcome"`
 	Status  int             `json:"status,omitempty"`
 	Error   string          `json:"error,omitempty"`
-	URL     string          `json:"url,omitempty"`
 	NextAt  int64           `json:"next,omitempty"`
+	URL     string          `json:"url,omitempty"`
 	// Headers alternates names and values.
 	Headers []string `json:"headers,omitempty"`
 }
