@@ -41,7 +41,7 @@ func TestAdminMintsAndRevokesInABrowser(t *testing.T) {
 	b.Press("Mint token")
 	b.See("Choose at least one")
 	b.Click("[data-select-all]")
-	if unticked := browser.Eval[string](b, `[...document.querySelectorAll("[name=abilities]:not(:checked)")].map(e => e.value).join()`); unticked != "*" {
+	if unticked := browser.Eval[string](b, `[...document.querySelectorAll("[name=abilities]:not(:checked)")].map(e => e.value).join()`); unticked != "gatepost:owners,gatepost:audit,*" {
 		t.Errorf("Select all left out %q", unticked)
 	}
 	b.Press("Mint token")
