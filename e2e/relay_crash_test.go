@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -67,8 +68,15 @@ func TestKilledRelaysLoseNothing(t *testing.T) {
 	if most := maxWindow * kills * (kills + 1) / 2; dead != kills || repeats > inFlight || inFlight > most {
 		t.Errorf("want %d take-overs of at most %d attempts, and no repeat beyond those", kills, most)
 	}
-	if longest > takeOverLimit {
-		t.Errorf("want every take-over within %s", takeOverLimit)
+	// The gap between two arrivals is not one take-over: the relay that took a
+	// delivery over may be killed in turn before it has sent it.
+	for i, at := range takeOverTimes(w.Logs()) {
+		if took := at.Sub(waves[min(i, kills-1)].killedAt); took < 0 || took > takeOverLimit {
+			t.Errorf("take-over %d came %s after its kill, want within %s", i+1, took, takeOverLimit)
+		}
+	}
+	if longest > 2*takeOverLimit {
+		t.Errorf("want every repeat within two take-overs of %s", takeOverLimit)
 	}
 }
 
@@ -144,12 +152,21 @@ func withoutRepeats(t *testing.T, all []stack.Delivery) (firsts []stack.Delivery
 	return firsts, longest
 }
 
-var takeOverLine = regexp.MustCompile(`took over from a dead relay.* deliveries=(\d+)`)
+var takeOverLine = regexp.MustCompile(`time=(\S+) .*took over from a dead relay.* deliveries=(\d+)`)
+
+// takeOverTimes returns when relays have logged take-overs, earliest first.
+func takeOverTimes(logs string) (times []time.Time) {
+	for _, match := range takeOverLine.FindAllStringSubmatch(logs, -1) {
+		times = append(times, testenv.Must(time.Parse(time.RFC3339, match[1])))
+	}
+	slices.SortFunc(times, time.Time.Compare)
+	return times
+}
 
 // takenOver adds up the take-overs that relays have logged.
 func takenOver(logs string) (relays, deliveries int) {
 	for _, match := range takeOverLine.FindAllStringSubmatch(logs, -1) {
-		n, _ := strconv.Atoi(match[1]) // The pattern admits only digits.
+		n, _ := strconv.Atoi(match[2]) // The pattern admits only digits.
 		relays, deliveries = relays+1, deliveries+n
 	}
 	return relays, deliveries
