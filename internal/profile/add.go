@@ -39,7 +39,7 @@ func AddAbilities(path string, names []string, start *Profile) (added []string, 
 
 // withAbilities returns a profile's text with the names that it lacked.
 func withAbilities(text []byte, names []string) (_ []byte, added []string, err error) {
-	p, err := parse(text)
+	p, err := Parse(text)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -66,7 +66,7 @@ func withAbilities(text []byte, names []string) (_ []byte, added []string, err e
 	if len(text) > maxFileBytes {
 		return nil, nil, fmt.Errorf("would be larger than the limit of %d bytes", maxFileBytes)
 	}
-	_, err = parse(text)
+	_, err = Parse(text)
 	return text, added, err
 }
 

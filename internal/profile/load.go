@@ -29,7 +29,7 @@ func Load(path string) (*Profile, error) {
 	text, err := textfile.Read(path, maxFileBytes)
 	var p *Profile
 	if err == nil {
-		p, err = parse(text)
+		p, err = Parse(text)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("profile %s: %w", path, err)
@@ -37,7 +37,8 @@ func Load(path string) (*Profile, error) {
 	return p, nil
 }
 
-func parse(text []byte) (*Profile, error) {
+// Parse reads and checks the text of a profile.
+func Parse(text []byte) (*Profile, error) {
 	if !bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
 		return nil, errors.New("must hold one JSON object; `gatepost profile show` prints one to start from")
 	}
@@ -57,6 +58,21 @@ func parse(text []byte) (*Profile, error) {
 	}
 	p.HeaderPrefix = textproto.CanonicalMIMEHeaderKey(p.HeaderPrefix)
 	return p, nil
+}
+
+// Encode returns text from which Parse makes the same profile. It has every field, so
+// it does not depend on the defaults. It fails if the profile is not valid.
+func (p *Profile) Encode() (string, error) {
+	full := *p
+	full.Abilities, full.Events = append([]Entry{}, p.Abilities...), append([]Entry{}, p.Events...) // Parse refuses null
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false) // escapes could push a sample over its limit
+	if err := encoder.Encode(&full); err != nil {
+		return "", err
+	}
+	_, err := Parse(text.Bytes())
+	return strings.TrimSpace(text.String()), err
 }
 
 // UnmarshalJSON reads an entry from an object, or from its name alone.
