@@ -39,7 +39,7 @@ var (
 	// recordKeepers read and write keys in Redis.
 	recordKeepers = packages{
 		"gatepost/internal/redisdb", "gatepost/internal/audit", "gatepost/internal/identity", "gatepost/internal/identity/signin",
-		"gatepost/internal/webhooks", "gatepost/internal/webhooks/queue", "gatepost/internal/backup",
+		"gatepost/internal/webhooks", "gatepost/internal/webhooks/queue", "gatepost/internal/backup", "gatepost/internal/profile/stored",
 	}
 	// tooling is there for tests and benchmarks.
 	tooling = packages{"gatepost/internal/testenv/...", "gatepost/bench/..."}
