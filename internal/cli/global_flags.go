@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/pflag"
 )
 
-// The global flags, in the groups in which commands use them. Every command has --json.
+// The global flags, in the groups in which commands use them. Every command has --json and --env-file.
 const (
 	connects = "profile redis-url prefix "
 	reads    = connects + "workspace "
@@ -23,6 +23,7 @@ var globalFlagsOf = map[string]string{
 	"admin": writes + keyed + sends, "relay": connects + keyed + sends, "listen": writes + keyed, "doctor": connects + keyed,
 	"backup": connects, "restore": connects + "min-replicas " + keyed, "rekey": connects + "min-replicas " + keyed,
 	"audit": reads, "publish": writes, "events set-aside": reads, "workspace list": connects,
+	"init":   "redis-url prefix workspace min-replicas " + keyed + sends,
 	"keygen": "", "version": "", "profile show": "profile", "routes from-openapi": "profile", "routes report": writes,
 
 	"owner list": reads, "owner show": reads, "owner create": writes, "owner invite": writes,
@@ -46,7 +47,7 @@ func commandName(cmd *cobra.Command) string {
 
 // ignores reports whether a command does nothing with a global flag.
 func ignores(cmd *cobra.Command, flag *pflag.Flag) bool {
-	if flag.Name == "json" || slices.Contains(strings.Fields(globalFlagsOf[commandName(cmd)]), flag.Name) {
+	if flag.Name == "json" || flag.Name == "env-file" || slices.Contains(strings.Fields(globalFlagsOf[commandName(cmd)]), flag.Name) {
 		return false
 	}
 	return !slices.ContainsFunc(cmd.Commands(), func(sub *cobra.Command) bool { return !ignores(sub, flag) })

@@ -33,13 +33,17 @@ type app struct {
 	json    bool
 	// loadedProfile is the file that profile came from.
 	loadedProfile string
+	envFile       envFile
 }
 
 // Run runs one command line, given without the program's name, and returns its
 // exit code. A service stops cleanly when ctx ends.
 func Run(ctx context.Context, args []string, process Process) int {
 	a := &app{Process: process, profile: profile.Default()}
-	profileErr := a.loadProfile(args)
+	profileErr := a.loadEnvFile(args)
+	if profileErr == nil {
+		profileErr = a.loadProfile(args)
+	}
 	root := a.rootCommand()
 	if profileErr != nil {
 		a.report(root, errors.New(profileErr.Error())) // its fields are not flags
@@ -60,17 +64,14 @@ func (a *app) rootCommand() *cobra.Command {
 	addSection(root, "Management commands:", a.ownerCommand(), a.tokenCommand(), a.webhookCommand(), a.workspaceCommand(), a.auditCommand())
 	addSection(root, "Event commands:", a.publishCommand(), a.eventsCommand(), a.listenCommand())
 	addSection(root, "Service commands:", a.relayCommand(), a.adminCommand())
-	addSection(root, "Setup commands:", a.keygenCommand(), a.profileCommand(), a.routesCommand())
+	addSection(root, "Setup commands:", a.initCommand(), a.keygenCommand(), a.profileCommand(), a.routesCommand())
 	addSection(root, "Maintenance commands:", a.doctorCommand(), a.backupCommand(), a.restoreCommand(), a.rekeyCommand())
 	other := addSection(root, "Other commands:", a.versionCommand())
 	root.SetHelpCommandGroupID(other)
 	root.SetCompletionCommandGroupID(other)
-	root.Example = `  gatepost owner set 7 --name "IT admin" --email it@example.com --role admin
-  gatepost token mint --name Reporting --owner 7 --ability hardware:read
-
-  export GATEPOST_SECRET_KEY=$(gatepost keygen)   # once; keep the value
-  gatepost webhook add --name Helpdesk --url https://example.com/hook --event '*'
-  gatepost relay`
+	root.Example = `  gatepost init shop   # asks a few questions, then prints the command that starts everything
+  gatepost --env-file shop/gatepost.env token mint --name Reporting --owner admin --ability hardware:read
+  gatepost --env-file shop/gatepost.env webhook add --name Helpdesk --url https://example.com/hook --event '*'`
 	root.Version = version()
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(a.Stdin)
@@ -79,7 +80,7 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(usageError)
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		a.warnOfIgnoredFlags(cmd)
-		return errors.Join(a.readEnvironment(cmd), a.checkProfileFlag(cmd))
+		return errors.Join(a.readEnvironment(cmd), a.checkEnvFileFlag(cmd), a.checkProfileFlag(cmd))
 	}
 	showHelp := root.HelpFunc()
 	root.SetHelpFunc(func(cmd *cobra.Command, args []string) {
@@ -88,6 +89,8 @@ func (a *app) rootCommand() *cobra.Command {
 	})
 	root.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
 	root.PersistentFlags().BoolVar(&a.json, "json", false, "print JSON for scripts")
+	root.PersistentFlags().StringVar(&a.envFile.flag, "env-file", "", "read settings from this `file`, such as the gatepost.env that init wrote")
+	completeFlag(root, "env-file", cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault))
 	a.addConnectionFlags(root.PersistentFlags())
 	completeFlag(root, "profile", cobra.FixedCompletions([]string{"json"}, cobra.ShellCompDirectiveFilterFileExt))
 	completeFlag(root, "workspace", a.completeWorkspaces)

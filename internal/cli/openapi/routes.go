@@ -28,6 +28,9 @@ type Options struct {
 	BasePath string
 	// AbilitiesFrom is FromScopes or FromTags. Empty means FromScopes.
 	AbilitiesFrom string
+	// RenamesAdminAbilities leaves out the warning about names that the admin API also uses,
+	// for a caller that gives those abilities other names.
+	RenamesAdminAbilities bool
 }
 
 var methods = []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY", "TRACE"}
