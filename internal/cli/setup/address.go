@@ -46,9 +46,9 @@ func parseAddress(text string) (a address, ok bool) {
 		}
 	}
 	if ip, isIP := a.ip(); isIP {
-		return a, ip.Is6() == strings.HasPrefix(rest, "[")
+		return a, ip.Zone() == "" && ip.Is6() == strings.HasPrefix(rest, "[")
 	}
-	return a, a.host == "" || hostName.MatchString(a.host)
+	return a, rest[0] != '[' && (a.host == "" || hostName.MatchString(a.host))
 }
 
 func (a address) ip() (netip.Addr, bool) {
@@ -77,6 +77,11 @@ func (a address) effectivePort() string {
 		return cmp.Or(a.port, "443")
 	}
 	return cmp.Or(a.port, "80")
+}
+
+// againstConvention reports a scheme on the other one's port, which Caddy refuses.
+func (a address) againstConvention() bool {
+	return a.scheme == "https" && a.port == "80" || a.scheme == "http" && a.port == "443"
 }
 
 // url is how a client on this machine reaches the address.
@@ -110,7 +115,7 @@ func parseSite(text string) (site, error) {
 		}
 	}
 	switch {
-	case a.scheme == "https" && (a.everywhere() || a.port == "80"), a.scheme == "http" && a.port == "443":
+	case a.scheme == "https" && a.everywhere(), a.againstConvention():
 		return site{}, field.Errorf("site", "%s cannot be served: HTTPS needs a host name such as api.example.com, port 80 is for HTTP, and port 443 is for HTTPS", field.Quote(text))
 	case a.scheme == "https" || !unnamed:
 		return site{address: a, Block: a.scheme + "://" + a.hostPort()}, nil
@@ -138,6 +143,9 @@ func parseUpstream(text string) (a address, written string, err error) {
 	}
 	if a.scheme == "" && a.port == "443" {
 		a.scheme = "https"
+	}
+	if a.againstConvention() {
+		return a, "", field.Errorf("upstream", "%s cannot be used: port 80 is for HTTP, and port 443 is for HTTPS", field.Quote(text))
 	}
 	written = a.url()
 	a.port = a.effectivePort()
