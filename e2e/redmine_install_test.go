@@ -34,7 +34,7 @@ project = Project.create!(name: "Demo", identifier: "demo", is_public: false)
 Member.create!(project: project, user: user, roles: [Role.find_by!(name: "Manager")])
 `
 
-// redmineSite is a Redmine of the test's own, set up as docs/redmine.md says.
+// redmineSite is a Redmine of the test's own, set up as docs/app-developers.md says.
 type redmineSite struct {
 	*world
 	shell                    *guideShell
@@ -61,7 +61,11 @@ func newRedmineSite(t *testing.T) *redmineSite {
 	}
 	s.shell.save("seed.rb", redmineSeed)
 	s.shell.run("ROOT=" + s.root + redmineCopy + `"$ROOT/bin/rails" runner -e production - < seed.rb`)
-	for _, block := range guideBlocks(s.relocate(shippedText(t, "docs/redmine.md"))) {
+	_, guide, found := strings.Cut(shippedText(t, "docs/app-developers.md"), "\n## Example: Redmine\n")
+	if !found {
+		t.Fatal("docs/app-developers.md has no section about Redmine")
+	}
+	for _, block := range guideBlocks(s.relocate(guide)) {
 		s.follow(block)
 	}
 	w.Stack = w.With("GATEPOST_PROFILE=" + s.shell.variable("GATEPOST_PROFILE"))

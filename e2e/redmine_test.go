@@ -21,8 +21,8 @@ const (
 	redmineNoDelete  = `{"message":"Token lacks ability: issues:delete"}`
 )
 
-// TestRedmineGuide follows docs/redmine.md, and then looks at what Redmine does.
-// Its parts share one Redmine, which is slow to set up, and so run in turn.
+// TestRedmineGuide follows the example in docs/app-developers.md, and then looks at what
+// Redmine does. Its parts share one Redmine, which is slow to set up, and so run in turn.
 func TestRedmineGuide(t *testing.T) {
 	testenv.Long(t)
 	t.Parallel()
