@@ -80,9 +80,12 @@ func TestEveryAlertIsTestedBothWaysAndInTheRunbook(t *testing.T) {
 			}
 		}
 	}
-	rules, runbook := alertRules(t), shippedText(t, "docs/runbook.md")
-	pages, tickets, _ := strings.Cut(runbook, "\n## Tickets\n")
-	sections := map[string]string{"page": pages, "ticket": tickets}
+	rules, runbook := alertRules(t), shippedText(t, "docs/monitoring.md")
+	sections := map[string]string{}
+	for severity, heading := range map[string]string{"page": "Alerts that page", "ticket": "Alerts that open a ticket"} {
+		_, rest, _ := strings.Cut(runbook, "\n## "+heading+"\n")
+		sections[severity], _, _ = strings.Cut(rest, "\n## ")
+	}
 	for _, rule := range rules {
 		if !fires[rule.Alert] || !quiet[rule.Alert] {
 			t.Errorf("%s needs a firing and a quiet case in rules_test.yml", rule.Alert)
@@ -90,11 +93,11 @@ func TestEveryAlertIsTestedBothWaysAndInTheRunbook(t *testing.T) {
 		if severity := rule.Labels["severity"]; !strings.Contains(sections[severity], "\n### "+rule.Alert+"\n") {
 			t.Errorf("the runbook has no entry for %s under its severity, %q", rule.Alert, severity)
 		}
-		if want := "docs/runbook.md#" + strings.ToLower(rule.Alert); rule.Annotations["runbook"] != want {
+		if want := "docs/monitoring.md#" + strings.ToLower(rule.Alert); rule.Annotations["runbook"] != want {
 			t.Errorf("%s does not link to %s", rule.Alert, want)
 		}
 	}
-	if entries := strings.Count(runbook, "\n### "); entries != len(rules) {
+	if entries := strings.Count(runbook, "\n### Gatepost"); entries != len(rules) {
 		t.Errorf("the runbook has %d entries for %d alerts", entries, len(rules))
 	}
 }

@@ -12,7 +12,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: No gateway answers, so the API is probably down.
-          runbook: docs/runbook.md#gatepostgatewaydown
+          runbook: docs/monitoring.md#gatepostgatewaydown
 
       - alert: GatepostGatewayCannotCheckTokens
         expr: |
@@ -22,7 +22,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: Over 5% of guarded requests get 503 because their token cannot be checked.
-          runbook: docs/runbook.md#gatepostgatewaycannotchecktokens
+          runbook: docs/monitoring.md#gatepostgatewaycannotchecktokens
 
       - alert: GatepostRedisUnreachable
         expr: max(gatepost_store_up) == 0
@@ -30,7 +30,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: No relay or admin service can read Redis.
-          runbook: docs/runbook.md#gatepostredisunreachable
+          runbook: docs/monitoring.md#gatepostredisunreachable
 
       - alert: GatepostNoRelay
         expr: |
@@ -40,7 +40,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: No relay is running, so no webhook is sent.
-          runbook: docs/runbook.md#gatepostnorelay
+          runbook: docs/monitoring.md#gatepostnorelay
 
       - alert: GatepostEventsNotTakenIn
         expr: max(gatepost_backlog_oldest_age_seconds{stage="stream"}) > 300 and max(gatepost_live_relays) > 0
@@ -48,7 +48,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: Relays are running, but events have waited in the stream for over 5 minutes.
-          runbook: docs/runbook.md#gateposteventsnottakenin
+          runbook: docs/monitoring.md#gateposteventsnottakenin
 
       - alert: GatepostDeliveriesFailingEverywhere
         expr: |
@@ -59,7 +59,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: Almost no attempt reaches a receiver, across several subscriptions.
-          runbook: docs/runbook.md#gatepostdeliveriesfailingeverywhere
+          runbook: docs/monitoring.md#gatepostdeliveriesfailingeverywhere
 
       - alert: GatepostRedisNearlyFull
         expr: max(gatepost_redis_memory_used_bytes / (gatepost_redis_memory_max_bytes > 0)) > 0.9
@@ -67,7 +67,7 @@ groups:
         labels: {severity: page}
         annotations:
           summary: Redis has used over 90% of maxmemory.
-          runbook: docs/runbook.md#gatepostredisnearlyfull
+          runbook: docs/monitoring.md#gatepostredisnearlyfull
 
   - name: gatepost-tickets
     rules:
@@ -77,7 +77,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: A service is down or cannot read Redis.
-          runbook: docs/runbook.md#gatepostinstancedown
+          runbook: docs/monitoring.md#gatepostinstancedown
 
       # Webhook data may fill Redis to 75% in normal operation.
       - alert: GatepostRedisFilling
@@ -86,7 +86,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: Redis has used over 80% of maxmemory.
-          runbook: docs/runbook.md#gatepostredisfilling
+          runbook: docs/monitoring.md#gatepostredisfilling
 
       - alert: GatepostStoreErrors
         expr: |
@@ -97,14 +97,14 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: Calls to Redis have kept failing for 15 minutes.
-          runbook: docs/runbook.md#gatepoststoreerrors
+          runbook: docs/monitoring.md#gatepoststoreerrors
 
       - alert: GatepostStaleAdmissions
         expr: sum(increase(gatepost_gateway_stale_admissions_total[10m])) > 0
         labels: {severity: ticket}
         annotations:
           summary: A gateway admitted cached tokens without asking Redis.
-          runbook: docs/runbook.md#gatepoststaleadmissions
+          runbook: docs/monitoring.md#gatepoststaleadmissions
 
       - alert: GatepostSlowDecisions
         expr: histogram_quantile(0.99, sum by (le) (rate(gatepost_gateway_decision_duration_seconds_bucket[5m]))) > 0.1
@@ -112,7 +112,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: One in a hundred token checks takes over 100 ms.
-          runbook: docs/runbook.md#gatepostslowdecisions
+          runbook: docs/monitoring.md#gatepostslowdecisions
 
       - alert: GatepostQueueBehind
         expr: max(gatepost_backlog_oldest_age_seconds{stage="queued"}) > 900
@@ -120,14 +120,14 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: A delivery has been queued for over 15 minutes.
-          runbook: docs/runbook.md#gatepostqueuebehind
+          runbook: docs/monitoring.md#gatepostqueuebehind
 
       - alert: GatepostDeliveriesDropped
         expr: sum(increase(gatepost_relay_deliveries_total{outcome="backlog_full"}[15m])) > 0
         labels: {severity: ticket}
         annotations:
           summary: Deliveries were not sent because a subscription's backlog is full.
-          runbook: docs/runbook.md#gatepostdeliveriesdropped
+          runbook: docs/monitoring.md#gatepostdeliveriesdropped
 
       - alert: GatepostSubscriptionsFailing
         expr: max(gatepost_failing_subscriptions) > 0 and sum(increase(gatepost_relay_deliveries_total{outcome!="success"}[1h])) > 0
@@ -135,7 +135,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: A receiver has been failing for 30 minutes.
-          runbook: docs/runbook.md#gatepostsubscriptionsfailing
+          runbook: docs/monitoring.md#gatepostsubscriptionsfailing
 
       # A retry that succeeds costs nobody anything. Overflows have their own alert.
       - alert: GatepostDeliveriesGivenUp
@@ -145,7 +145,7 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: Over 10 deliveries failed for good within an hour.
-          runbook: docs/runbook.md#gatepostdeliveriesgivenup
+          runbook: docs/monitoring.md#gatepostdeliveriesgivenup
 
       # Delivery logs fill the budget in normal operation and make way for events, so they do not count.
       - alert: GatepostUndeliveredEventsFillingStorage
@@ -156,49 +156,49 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: Undelivered events take over half of the webhook storage budget.
-          runbook: docs/runbook.md#gatepostundeliveredeventsfillingstorage
+          runbook: docs/monitoring.md#gatepostundeliveredeventsfillingstorage
 
       - alert: GatepostDeliveriesLost
         expr: max by (workspace, reason) (increase(gatepost_webhook_given_up_total[1h])) > 0
         labels: {severity: ticket}
         annotations:
           summary: Deliveries were given up and cannot be recovered.
-          runbook: docs/runbook.md#gatepostdeliverieslost
+          runbook: docs/monitoring.md#gatepostdeliverieslost
 
       - alert: GatepostSubscriptionPausedItself
         expr: max(gatepost_relay_self_paused_subscriptions) > 0
         labels: {severity: ticket}
         annotations:
           summary: A subscription paused itself and is sent nothing.
-          runbook: docs/runbook.md#gatepostsubscriptionpauseditself
+          runbook: docs/monitoring.md#gatepostsubscriptionpauseditself
 
       - alert: GatepostEventsSetAside
         expr: sum(increase(gatepost_relay_set_aside_total[1h])) > 0
         labels: {severity: ticket}
         annotations:
           summary: The app published events that break the rules.
-          runbook: docs/runbook.md#gateposteventssetaside
+          runbook: docs/monitoring.md#gateposteventssetaside
 
       - alert: GatepostStrayEventStream
         expr: max(gatepost_stray_event_streams) > 0
         labels: {severity: ticket}
         annotations:
           summary: Events are published to a stream that no relay reads.
-          runbook: docs/runbook.md#gatepoststrayeventstream
+          runbook: docs/monitoring.md#gatepoststrayeventstream
 
       - alert: GatepostUnknownWorkspace
         expr: sum(increase(gatepost_relay_unknown_workspace_events_total[1h])) > 0
         labels: {severity: ticket}
         annotations:
           summary: The app published events for a workspace in which nothing is set up.
-          runbook: docs/runbook.md#gatepostunknownworkspace
+          runbook: docs/monitoring.md#gatepostunknownworkspace
 
       - alert: GatepostEventsWithoutData
         expr: sum(increase(gatepost_relay_payload_events_total[1h])) > 0
         labels: {severity: ticket}
         annotations:
           summary: The app published events with payload in place of data.
-          runbook: docs/runbook.md#gateposteventswithoutdata
+          runbook: docs/monitoring.md#gateposteventswithoutdata
 
       - alert: GatepostTokensExpiring
         expr: max(gatepost_tokens{expiry="in_7_days"}) > 0
@@ -206,11 +206,11 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: Tokens expire within 7 days.
-          runbook: docs/runbook.md#gateposttokensexpiring
+          runbook: docs/monitoring.md#gateposttokensexpiring
 
       - alert: GatepostSignInFailures
         expr: sum(increase(gatepost_admin_failed_sign_ins_total{reason!="error"}[15m])) > 50
         labels: {severity: ticket}
         annotations:
           summary: Over 50 sign-ins to the admin pages were refused in 15 minutes.
-          runbook: docs/runbook.md#gatepostsigninfailures
+          runbook: docs/monitoring.md#gatepostsigninfailures

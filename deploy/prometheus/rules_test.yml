@@ -16,7 +16,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: No gateway answers, so the API is probably down.
-              runbook: docs/runbook.md#gatepostgatewaydown
+              runbook: docs/monitoring.md#gatepostgatewaydown
 
   - name: GatepostGatewayDown is quiet when one gateway of two is down
     interval: 1m
@@ -39,7 +39,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: Over 5% of guarded requests get 503 because their token cannot be checked.
-              runbook: docs/runbook.md#gatepostgatewaycannotchecktokens
+              runbook: docs/monitoring.md#gatepostgatewaycannotchecktokens
 
   - name: GatepostGatewayCannotCheckTokens is quiet when clients send bad tokens
     interval: 1m
@@ -62,7 +62,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: No relay or admin service can read Redis.
-              runbook: docs/runbook.md#gatepostredisunreachable
+              runbook: docs/monitoring.md#gatepostredisunreachable
 
   - name: GatepostRedisUnreachable is quiet when one replica is cut off
     interval: 1m
@@ -84,7 +84,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: No relay is running, so no webhook is sent.
-              runbook: docs/runbook.md#gatepostnorelay
+              runbook: docs/monitoring.md#gatepostnorelay
 
   - name: GatepostNoRelay fires when nobody is left to count relays
     interval: 1m
@@ -97,7 +97,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: No relay is running, so no webhook is sent.
-              runbook: docs/runbook.md#gatepostnorelay
+              runbook: docs/monitoring.md#gatepostnorelay
 
   - name: GatepostNoRelay is quiet when a relay works but is not scraped
     interval: 1m
@@ -126,7 +126,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: Relays are running, but events have waited in the stream for over 5 minutes.
-              runbook: docs/runbook.md#gateposteventsnottakenin
+              runbook: docs/monitoring.md#gateposteventsnottakenin
 
   - name: GatepostEventsNotTakenIn is quiet when only a queue is late
     interval: 1m
@@ -150,7 +150,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: Almost no attempt reaches a receiver, across several subscriptions.
-              runbook: docs/runbook.md#gatepostdeliveriesfailingeverywhere
+              runbook: docs/monitoring.md#gatepostdeliveriesfailingeverywhere
 
   - name: GatepostDeliveriesFailingEverywhere is quiet when one busy receiver is down
     interval: 1m
@@ -182,7 +182,7 @@ tests:
           - exp_labels: {severity: page}
             exp_annotations:
               summary: Redis has used over 90% of maxmemory.
-              runbook: docs/runbook.md#gatepostredisnearlyfull
+              runbook: docs/monitoring.md#gatepostredisnearlyfull
 
   - name: GatepostRedisNearlyFull is quiet when there is no limit
     interval: 1m
@@ -211,7 +211,7 @@ tests:
           - exp_labels: {severity: ticket, job: gatepost-relay, instance: a}
             exp_annotations:
               summary: A service is down or cannot read Redis.
-              runbook: docs/runbook.md#gatepostinstancedown
+              runbook: docs/monitoring.md#gatepostinstancedown
 
   - name: GatepostInstanceDown is quiet when a relay restarts
     interval: 1m
@@ -232,7 +232,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: Redis has used over 80% of maxmemory.
-              runbook: docs/runbook.md#gatepostredisfilling
+              runbook: docs/monitoring.md#gatepostredisfilling
 
   - name: GatepostRedisFilling is quiet when webhook data is at its default budget
     interval: 1m
@@ -253,7 +253,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: Calls to Redis have kept failing for 15 minutes.
-              runbook: docs/runbook.md#gatepoststoreerrors
+              runbook: docs/monitoring.md#gatepoststoreerrors
 
   - name: GatepostStoreErrors is quiet when one burst of errors
     interval: 1m
@@ -273,7 +273,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: A gateway admitted cached tokens without asking Redis.
-              runbook: docs/runbook.md#gatepoststaleadmissions
+              runbook: docs/monitoring.md#gatepoststaleadmissions
 
   - name: GatepostStaleAdmissions is quiet when that was long ago
     interval: 1m
@@ -295,7 +295,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: One in a hundred token checks takes over 100 ms.
-              runbook: docs/runbook.md#gatepostslowdecisions
+              runbook: docs/monitoring.md#gatepostslowdecisions
 
   - name: GatepostSlowDecisions is quiet when all are quick
     interval: 1m
@@ -317,7 +317,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: A delivery has been queued for over 15 minutes.
-              runbook: docs/runbook.md#gatepostqueuebehind
+              runbook: docs/monitoring.md#gatepostqueuebehind
 
   - name: GatepostQueueBehind is quiet when a paused subscription holds deliveries
     interval: 1m
@@ -338,7 +338,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: Deliveries were not sent because a subscription's backlog is full.
-              runbook: docs/runbook.md#gatepostdeliveriesdropped
+              runbook: docs/monitoring.md#gatepostdeliveriesdropped
 
   - name: GatepostDeliveriesDropped is quiet when attempts fail for other reasons
     interval: 1m
@@ -360,7 +360,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: A receiver has been failing for 30 minutes.
-              runbook: docs/runbook.md#gatepostsubscriptionsfailing
+              runbook: docs/monitoring.md#gatepostsubscriptionsfailing
 
   - name: GatepostSubscriptionsFailing is quiet when its one failure was long ago
     interval: 1m
@@ -382,7 +382,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: Over 10 deliveries failed for good within an hour.
-              runbook: docs/runbook.md#gatepostdeliveriesgivenup
+              runbook: docs/monitoring.md#gatepostdeliveriesgivenup
 
   - name: GatepostDeliveriesGivenUp is quiet when retries make up for nearly all failures
     interval: 1m
@@ -414,7 +414,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: Undelivered events take over half of the webhook storage budget.
-              runbook: docs/runbook.md#gatepostundeliveredeventsfillingstorage
+              runbook: docs/monitoring.md#gatepostundeliveredeventsfillingstorage
 
   - name: GatepostUndeliveredEventsFillingStorage is quiet when logs fill the budget and two relays report 30%
     interval: 1m
@@ -446,7 +446,7 @@ tests:
           - exp_labels: {severity: ticket, workspace: acme, reason: space}
             exp_annotations:
               summary: Deliveries were given up and cannot be recovered.
-              runbook: docs/runbook.md#gatepostdeliverieslost
+              runbook: docs/monitoring.md#gatepostdeliverieslost
 
   - name: GatepostDeliveriesLost is quiet when a new relay reports an old count
     interval: 1m
@@ -468,7 +468,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: A subscription paused itself and is sent nothing.
-              runbook: docs/runbook.md#gatepostsubscriptionpauseditself
+              runbook: docs/monitoring.md#gatepostsubscriptionpauseditself
 
   - name: GatepostSubscriptionPausedItself is quiet when it has been resumed
     interval: 1m
@@ -488,7 +488,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: The app published events that break the rules.
-              runbook: docs/runbook.md#gateposteventssetaside
+              runbook: docs/monitoring.md#gateposteventssetaside
 
   - name: GatepostEventsSetAside is quiet when none was set aside lately
     interval: 1m
@@ -508,7 +508,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: Events are published to a stream that no relay reads.
-              runbook: docs/runbook.md#gatepoststrayeventstream
+              runbook: docs/monitoring.md#gatepoststrayeventstream
 
   - name: GatepostStrayEventStream is quiet when the stream has been deleted
     interval: 1m
@@ -528,7 +528,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: The app published events for a workspace in which nothing is set up.
-              runbook: docs/runbook.md#gatepostunknownworkspace
+              runbook: docs/monitoring.md#gatepostunknownworkspace
 
   - name: GatepostUnknownWorkspace is quiet when none did lately
     interval: 1m
@@ -548,7 +548,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: The app published events with payload in place of data.
-              runbook: docs/runbook.md#gateposteventswithoutdata
+              runbook: docs/monitoring.md#gateposteventswithoutdata
 
   - name: GatepostEventsWithoutData is quiet when none had lately
     interval: 1m
@@ -568,7 +568,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: Tokens expire within 7 days.
-              runbook: docs/runbook.md#gateposttokensexpiring
+              runbook: docs/monitoring.md#gateposttokensexpiring
 
   - name: GatepostTokensExpiring is quiet when tokens expire later
     interval: 1m
@@ -589,7 +589,7 @@ tests:
           - exp_labels: {severity: ticket}
             exp_annotations:
               summary: Over 50 sign-ins to the admin pages were refused in 15 minutes.
-              runbook: docs/runbook.md#gatepostsigninfailures
+              runbook: docs/monitoring.md#gatepostsigninfailures
 
   - name: GatepostSignInFailures is quiet when an admin mistypes
     interval: 1m
