@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"gatepost/internal/base/field"
@@ -46,12 +45,8 @@ func (g *gateways) plainCaddy() *stack.Gateway {
 
 // sending starts a gateway with a value for the option identity_headers.
 func (g *gateways) sending(headers string) *stack.Gateway {
-	const block = "\n\tgatepost {\n"
-	shipped := stack.ShippedCaddyfile(g.session)
-	if !strings.Contains(shipped, block) {
-		g.Fatalf("the shipped Caddyfile has no gatepost block to add an option to")
-	}
-	return g.stack.GatewayOn(strings.Replace(shipped, block, block+"identity_headers "+headers+"\n", 1), g.upstream)
+	caddyfile := testenv.AddToBlock(g.session, stack.ShippedCaddyfile(g.session), "gatepost {", "identity_headers "+headers)
+	return g.stack.GatewayOn(caddyfile, g.upstream)
 }
 
 func (g *gateways) oneToken(addr string) *load {

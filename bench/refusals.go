@@ -56,7 +56,7 @@ type probe struct {
 func benchRefusalTiming(s *session, opts options) {
 	g := newGateways(s, opts)
 	probes := g.probes()
-	caddyfile := strings.Replace(stack.ShippedCaddyfile(s), "# workspace {", "workspace {", 1)
+	caddyfile := testenv.AddToBlock(s, stack.ShippedCaddyfile(s), "gatepost {", testenv.GatewayExample(s, "workspace {"))
 	for _, redisAddr := range []string{g.redis.Addr(), g.serve("delay", g.redis.Addr())} {
 		gateway := g.stack.With("GATEPOST_REDIS_URL=redis://"+redisAddr).GatewayOn(caddyfile, g.upstream)
 		times := g.timeProbes(gateway.Addr, probes)

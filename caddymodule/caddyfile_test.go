@@ -17,6 +17,7 @@ import (
 
 	"gatepost/internal/identity/guard"
 	"gatepost/internal/profile"
+	"gatepost/internal/testenv"
 )
 
 // fixture is a Caddyfile with the handler's JSON, or part of the error, that it gives.
@@ -88,13 +89,16 @@ func TestCaddyfileFixtures(t *testing.T) {
 	}
 }
 
-// The shipped Caddyfile must work with each of its commented examples turned on.
+// The shipped Caddyfile must work with the manual's examples added to it.
 func TestShippedCaddyfileExamples(t *testing.T) {
 	shipped := readFile(t, "../Caddyfile")
 	if formatted := caddyfile.Format([]byte(shipped)); string(formatted) != shipped {
 		t.Error("the Caddyfile is not as caddy fmt would write it")
 	}
-	config, err := adapt(strings.NewReplacer("# trusted_", "trusted_", "# workspace {", "workspace {", "# * /", "* /").Replace(shipped))
+	for block, example := range map[string]string{"servers {": "10.0.0.0/24", "gatepost {": "workspace {", "routes {": "* /** public"} {
+		shipped = testenv.AddToBlock(t, shipped, block, testenv.GatewayExample(t, example))
+	}
+	config, err := adapt(shipped)
 	if err != nil {
 		t.Fatal(err)
 	}

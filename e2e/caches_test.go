@@ -134,7 +134,7 @@ func startVarnish(t *testing.T, app *httptest.Server) string {
 }
 
 func documentedCacheSetting(t *testing.T) string {
-	return documentedBlock(t, "cutover.md", "Caches", "caddyfile")
+	return documentedBlock(t, "gateway.md", "Shared caches", "caddyfile")
 }
 
 func TestVarnishBehindTheGateway(t *testing.T) {

@@ -11,13 +11,13 @@ import (
 	"gatepost/internal/testenv/stack"
 )
 
-// startDocumentedForwardAuth runs the Caddyfile of docs/proxies.md, with
+// startDocumentedForwardAuth runs the manual's forward-auth Caddyfile, with
 // cacheRules added to its own rules.
 func startDocumentedForwardAuth(t *testing.T, w *world) *stack.Gateway {
 	caddyfile := strings.NewReplacer(
 		"http://:9467", "{$GATEPOST_SITE}",
 		"mode forward_auth", "mode forward_auth\n"+cacheRules,
-	).Replace(documentedBlock(t, "proxies.md", "Behind nginx or Traefik", "caddyfile"))
+	).Replace(documentedBlock(t, "gateway.md", "Behind nginx or Traefik", "caddyfile"))
 	return w.GatewayOn(caddyfile, w.app.URL)
 }
 
@@ -89,7 +89,7 @@ func TestNginxRecipePassesHeadersBothWays(t *testing.T) {
 
 	t.Run("a cache in the same nginx", func(t *testing.T) {
 		const ask = "auth_request /_gatepost;"
-		key := regexp.MustCompile("proxy_cache_key [^`]+").FindString(shippedText(t, "docs/proxies.md"))
+		key := regexp.MustCompile("proxy_cache_key [^`]+").FindString(shippedText(t, "docs/gateway.md"))
 		for directive, secondGets := range map[string]string{"": ownerID, key: secondOwnerID} {
 			nginx := startNginx(t, gateway, cacheable,
 				"upstream gatepost", "proxy_cache_path cache keys_zone=responses:1m; upstream gatepost",

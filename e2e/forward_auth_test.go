@@ -11,18 +11,17 @@ import (
 
 // askedCaddyfile is the shipped Caddyfile in a forward-auth mode, with more options.
 func askedCaddyfile(t *testing.T, trusted, options string) string {
-	return strings.NewReplacer(
-		"# trusted_proxies static 10.0.0.0/24", "trusted_proxies static "+trusted,
-		"# trusted_proxies_strict", "trusted_proxies_strict",
-		"# mode shadow", options,
-	).Replace(stack.ShippedCaddyfile(t))
+	const documented = "10.0.0.0/24"
+	proxies := strings.Replace(testenv.GatewayExample(t, documented), documented, trusted, 1)
+	caddyfile := testenv.AddToBlock(t, stack.ShippedCaddyfile(t), "servers {", proxies)
+	return testenv.AddToBlock(t, caddyfile, "gatepost {", options)
 }
 
 // startNginx runs the configuration that the manual gives. Each pair of edits
 // is a text in it and its replacement.
 func startNginx(t *testing.T, gateway *stack.Gateway, app string, edits ...string) *stack.Gateway {
 	t.Helper()
-	addr, site := testenv.FreeAddr(t), documentedBlock(t, "proxies.md", "nginx", "nginx")
+	addr, site := testenv.FreeAddr(t), documentedBlock(t, "gateway.md", "nginx", "nginx")
 	edits = append(edits, "127.0.0.1:9467", gateway.Addr, "127.0.0.1:8080", addr, "http://127.0.0.1:8000", app)
 	return nginxBefore(t, gateway, addr, strings.NewReplacer(edits...).Replace(site))
 }

@@ -13,7 +13,7 @@ import (
 	"gatepost/internal/testenv/stack"
 )
 
-// traefikMiddleware holds the settings that the recipe in docs/proxies.md uses.
+// traefikMiddleware holds the settings that the recipe in docs/gateway.md uses.
 type traefikMiddleware struct {
 	Chain struct {
 		Middlewares []string `yaml:"middlewares"`
@@ -39,7 +39,7 @@ type traefikStandIn struct {
 
 func newTraefikStandIn(t *testing.T, gateway *stack.Gateway) traefikStandIn {
 	var recipe map[string]map[string]map[string]traefikMiddleware
-	if err := yaml.Unmarshal([]byte(documentedBlock(t, "proxies.md", "Traefik", "yaml")), &recipe); err != nil {
+	if err := yaml.Unmarshal([]byte(documentedBlock(t, "gateway.md", "Traefik", "yaml")), &recipe); err != nil {
 		t.Fatal(err)
 	}
 	return traefikStandIn{t, gateway, recipe["http"]["middlewares"]}

@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -88,22 +87,10 @@ func TestARateLimitedTokenIsToldWhatItHasLeft(t *testing.T) {
 	wantNoHeader(t, gateway.Get(hardwarePath, w.Mint(ownerID, "hardware:read").Plaintext).Header, "(?i)ratelimit")
 }
 
-// manualBlock returns the Caddyfile example of the gateway's page that has the given text.
-func manualBlock(t *testing.T, text string) string {
-	t.Helper()
-	for _, block := range regexp.MustCompile("(?s)```caddyfile\n(.*?)```").FindAllStringSubmatch(shippedText(t, "docs/gateway.md"), -1) {
-		if strings.Contains(block[1], text) {
-			return block[1]
-		}
-	}
-	t.Fatalf("no example in docs/gateway.md has %s", text)
-	return ""
-}
-
 func TestTheManualsCORSHeadersReachRefusals(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
-	caddyfile := strings.Replace(caddyfileWith(hardwareRoutes), "\tgatepost {", manualBlock(t, "Access-Control-Allow-Origin")+"header Vary Origin\n\tgatepost {", 1)
+	caddyfile := strings.Replace(caddyfileWith(hardwareRoutes), "\tgatepost {", testenv.GatewayExample(t, "Access-Control-Allow-Origin")+"header Vary Origin\n\tgatepost {", 1)
 	gateway := w.GatewayOn(caddyfile, w.app.URL)
 	const origin = "https://app.example.com"
 	res := gateway.Do(stack.Request{Target: hardwarePath, Headers: []string{"Origin: " + origin}})
@@ -119,7 +106,7 @@ func TestTheManualsLogFilterHidesATokensHeader(t *testing.T) {
 	w := newWorld(t)
 	token := w.Mint(ownerID, "hardware:read").Plaintext
 	site := strings.Replace(caddyfileWith("token_from header X-Api-Key\n"+hardwareRoutes), "\tgatepost {", "\tlog\n\tgatepost {", 1)
-	gateway := w.GatewayOn(manualBlock(t, "request>headers>X-Api-Key")+site, w.app.URL)
+	gateway := w.GatewayOn("{\n"+testenv.GatewayExample(t, "request>headers>X-Api-Key")+"}\n"+site, w.app.URL)
 	wantForwarded(t, gateway.Do(stack.Request{Target: hardwarePath, Headers: []string{"X-Api-Key: " + token}}))
 	gateway.Await("the access log", func() bool { return strings.Contains(gateway.Log(), "handled request") })
 	if log := gateway.Log(); strings.Contains(log, token) || !strings.Contains(log, "request>headers>X-Api-Key delete") {

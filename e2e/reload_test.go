@@ -123,11 +123,12 @@ func TestReloadsUnderLoadDropAndLeakNothing(t *testing.T) {
 	app, appConnections := connectionCountingApp(t)
 	gateway, shipped := w.Gateway(app), stack.ShippedCaddyfile(t)
 	token := w.Mint(ownerID, "hardware:read").Plaintext
+	stale := testenv.AddToBlock(t, shipped, "gatepost {", testenv.GatewayExample(t, "serve_stale"))
 	invalid := []string{
 		strings.Replace(shipped, "hardware:read", "hardware:reed", 1),       // fails to adapt
 		strings.Replace(shipped, "{env.GATEPOST_REDIS_URL}", "nonsense", 1), // fails in the handler
 		// Fails after a handler with a backend of its own has been set up.
-		strings.NewReplacer("# serve_stale", "serve_stale", "dial_timeout 3s", "tls_trust_pool file "+t.TempDir()+"/none.pem").Replace(shipped),
+		strings.Replace(stale, "dial_timeout 3s", "tls_trust_pool file "+t.TempDir()+"/none.pem", 1),
 		// Fails at a port that is taken, maybe after it has opened the site's.
 		strings.Replace(shipped, "hardware:read", "audit:read", 1) + "\nhttp://:" + port(w.redis.Addr()) + " {\nbind 127.0.0.1\n}\n",
 	}

@@ -97,15 +97,14 @@ func TestServeStaleBelievesARedisThatAnswers(t *testing.T) {
 	}
 }
 
-// The blocks that the shipped Caddyfile offers in comments do what they say.
-func TestMetricsPortAndLogFilterOfTheShippedCaddyfile(t *testing.T) {
+// The blocks that the manual offers for the shipped Caddyfile do what it says.
+func TestTheManualsMetricsPortAndLogFilters(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	metricsAddr := testenv.FreeAddr(t)
-	blocks := regexp.MustCompile(`(?ms)^\t*# (log|log default|http://:9466) \{$.*?^\t*# \}$`)
-	caddyfile := blocks.ReplaceAllStringFunc(stack.ShippedCaddyfile(t), func(block string) string {
-		return strings.NewReplacer("# ", "", "http://:9466", "http://"+metricsAddr).Replace(block)
-	})
+	caddyfile := testenv.AddToBlock(t, stack.ShippedCaddyfile(t), "{", testenv.GatewayExample(t, "log default {"))
+	caddyfile = testenv.AddToBlock(t, caddyfile, "{$GATEPOST_SITE:localhost} {", testenv.GatewayExample(t, "log {"))
+	caddyfile += strings.Replace(testenv.GatewayExample(t, "metrics /metrics"), ":9466", metricsAddr, 1)
 	// With no app, a request is also logged as an error.
 	gateway, token := w.GatewayOn(caddyfile, testenv.FreeAddr(t)), w.Mint(ownerID, "hardware:read").Plaintext
 	gateway.Await("the metrics port", func() bool { return testenv.Listening(metricsAddr) })
