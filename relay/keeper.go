@@ -18,7 +18,7 @@ const (
 	recentLimits = 3
 )
 
-// keeper keeps webhook data within its budget. docs/webhook-storage.md describes how.
+// keeper keeps webhook data within its budget. docs/webhooks.md#manage-webhook-storage describes how.
 type keeper struct {
 	db           *redisdb.DB
 	queues       *queue.Queues

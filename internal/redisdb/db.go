@@ -1,5 +1,5 @@
 // Package redisdb connects to Redis, and runs transactions, scripts and scans under
-// one key prefix. Each domain keeps its own keys; docs/storage.md lists them all.
+// one key prefix. Each domain keeps its own keys; docs/architecture.md#what-is-in-redis lists them all.
 package redisdb
 
 import (
