@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 	"strings"
@@ -40,20 +39,31 @@ func TestUnpackedArchiveRunsTheMainJob(t *testing.T) {
 		t.Errorf("the version is %q, want %s", got, version)
 	}
 	runInstalled(t, dir, testenv.ReadFile(t, filepath.Join(dir, "Caddyfile")))
+	wantTheMainJobAfterInit(t, dir)
 }
 
-func TestGoInstallRunsTheMainJob(t *testing.T) {
+// TestGoInstallFromAClone installs as the tutorial says. A clone has only what is committed.
+func TestGoInstallFromAClone(t *testing.T) {
 	t.Parallel()
-	dir := t.TempDir()
-	cmd := exec.CommandContext(t.Context(), testenv.Program(t, "go"), "install", "-buildvcs=false", "-ldflags=-s -w", "./cmd/...")
-	cmd.Dir, cmd.Env = testenv.Root(t), append(os.Environ(), "GOBIN="+dir)
-	if out, err := cmd.CombinedOutput(); err != nil {
-		t.Fatalf("go install: %v\n%s", err, out)
+	testenv.Slow(t)
+	if _, err := os.Stat(filepath.Join(testenv.Root(t), ".git")); err != nil {
+		t.Skip("this copy of the source is not a git checkout, so it cannot be cloned")
 	}
-	runInstalled(t, dir, stack.ShippedCaddyfile(t))
+	clone, gopath := filepath.Join(t.TempDir(), "gatepost"), t.TempDir()
+	runProgram(t, "", "git", "clone", "--quiet", testenv.Root(t), clone)
+	shell := &guideShell{t: t, dir: clone, env: append(os.Environ(),
+		"GOPATH="+gopath, "GOBIN=", "GOMODCACHE="+strings.TrimSpace(runProgram(t, "", "go", "env", "GOMODCACHE")),
+		"GOFLAGS=-ldflags=-w", // which halves the time to link
+	)}
+	install := guideBlocks(shippedText(t, "docs/tutorial.md"))[0].text
+	programs := filepath.Join(gopath, "bin")
+	if found := shell.run(install + "command -v gatepost-caddy"); found != filepath.Join(programs, "gatepost-caddy")+"\n" {
+		t.Fatalf("the shell finds %q, and not the program in %s", found, programs)
+	}
+	wantTheMainJobAfterInit(t, programs)
 }
 
-// runInstalled runs the main job with the programs in dir, and from there.
+// runInstalled runs the main job with the programs in dir as separate services, and from there.
 func runInstalled(t *testing.T, dir, caddyfile string) {
 	w := newWorld(t)
 	w.Stack = w.InstalledIn(dir)

@@ -29,6 +29,8 @@ type guideShell struct {
 	t   *testing.T
 	dir string
 	env []string
+	// inside, unless empty, is a command that runs the shell somewhere else.
+	inside []string
 }
 
 // newGuideShell returns a shell in an empty directory, with Gatepost's programs
@@ -43,7 +45,8 @@ func newGuideShell(w *world) *guideShell {
 }
 
 func (s *guideShell) command(script string) *exec.Cmd {
-	cmd := exec.Command("bash", "-euo", "pipefail", "-c", script)
+	words := slices.Concat(s.inside, []string{"bash", "-euo", "pipefail", "-c", script})
+	cmd := exec.Command(words[0], words[1:]...)
 	cmd.Dir, cmd.Env = s.dir, s.env
 	return cmd
 }
