@@ -1,4 +1,4 @@
-# Builds bin/caddy: Caddy with the gatepost handler and any further plugins.
+# Builds bin/caddy: Caddy with the gatepost handler, the relay, the admin service and any further plugins.
 #
 #   make -f xcaddy.mk
 #   make -f xcaddy.mk PLUGINS="github.com/caddy-dns/cloudflare github.com/mholt/caddy-ratelimit"
@@ -16,5 +16,5 @@ caddy:
 	mkdir -p "$(dir $(OUTPUT))"
 	go run github.com/caddyserver/xcaddy/cmd/xcaddy@$(XCADDY_VERSION) build $(CADDY_VERSION) \
 		--output "$(OUTPUT)" \
-		--with gatepost/caddymodule --replace "gatepost=$(checkout)" \
+		--with gatepost/caddyapps --replace "gatepost=$(checkout)" \
 		$(addprefix --with ,$(PLUGINS))

@@ -1,5 +1,6 @@
-// Command gatepost-caddy is standard Caddy with the gatepost handler, built from
-// the versions that this module pins. To add other plugins, use xcaddy.mk.
+// Command gatepost-caddy is standard Caddy with the gatepost handler, the relay and
+// the admin service, built from the versions that this module pins. To add other
+// plugins, use xcaddy.mk.
 package main
 
 import (
@@ -8,7 +9,7 @@ import (
 	caddycmd "github.com/caddyserver/caddy/v2/cmd"
 	_ "github.com/caddyserver/caddy/v2/modules/standard"
 
-	_ "gatepost/caddymodule"
+	_ "gatepost/caddyapps"
 	"gatepost/internal/base/heap"
 )
 

@@ -17,31 +17,31 @@ import (
 
 func (a *app) adminCommand() *cobra.Command {
 	var service serviceFlags
-	var config admin.Config
-	var proxies []string
+	var own adminFlags
 	cmd := &cobra.Command{
 		Use: "admin", Short: "Serve the admin pages and the JSON API", Args: arguments,
 		Long: `Serve the admin pages and the JSON API of every workspace.
 There is no default password: "gatepost owner login-link ID" lets the first admin in.`,
 		Example: `  gatepost admin
   gatepost admin --public-url https://gatepost.example.com --trusted-proxies 127.0.0.1`,
-		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if config.TrustedProxies, err = parseRanges("trusted_proxies", proxies); err != nil {
-				return err
-			}
-			config.OIDC.Workspaces = splitCommas(config.OIDC.Workspaces...)
-			// A value of only commas or spaces stays, so that it is refused rather than lifting the limit.
-			if domains := splitCommas(config.OIDC.HostedDomains...); len(domains) > 0 {
-				config.OIDC.HostedDomains = domains
-			}
-			return a.runAdmin(cmd.Context(), &service, config)
-		},
+		RunE: func(cmd *cobra.Command, _ []string) error { return a.runAdmin(cmd.Context(), &service, &own) },
 	}
 	service.add(cmd, signin.DefaultAdminAddr, "the pages, the API and the probes")
-	flags := cmd.Flags()
+	own.add(cmd)
+	return cmd
+}
+
+// adminFlags are the settings that only the admin service has.
+type adminFlags struct {
+	config  admin.Config
+	proxies []string
+}
+
+func (f *adminFlags) add(cmd *cobra.Command) {
+	flags, config := cmd.Flags(), &f.config
 	flags.StringVar(&config.PublicURL, "public-url", "", "the `URL` at which browsers reach this service (default: that of --listen)")
 	flags.StringVar(&config.GatewayURL, "gateway-url", "", "the `URL` of the guarded API, for the examples in pages")
-	flags.StringArrayVar(&proxies, "trusted-proxies", nil, "believe the forwarded address from this `range`; repeats or takes commas")
+	flags.StringArrayVar(&f.proxies, "trusted-proxies", nil, "believe the forwarded address from this `range`; repeats or takes commas")
 	flags.StringVar(&config.OIDC.Issuer, "oidc-issuer", "", "offer single sign-on through the OpenID Connect provider at this `URL`")
 	flags.StringVar(&config.OIDC.ClientID, "oidc-client-id", "", "this service's client `id` at the provider")
 	flags.StringVar(&config.OIDC.ClientSecret, "oidc-client-secret", "", "that client's `secret`; prefer the variable, as ps shows flags")
@@ -49,11 +49,28 @@ There is no default password: "gatepost owner login-link ID" lets the first admi
 	flags.StringArrayVar(&config.OIDC.HostedDomains, "oidc-hosted-domain", nil, "admit only Google accounts that this Workspace `domain` manages; repeats or takes commas")
 	flags.BoolVar(&config.OIDC.Only, "oidc-only", false, "turn passwords off; login links still work")
 	asSettings(flags, "public-url", "gateway-url", "trusted-proxies", "oidc-issuer", "oidc-client-id", "oidc-client-secret", "oidc-workspace", "oidc-hosted-domain", "oidc-only")
-	return cmd
 }
 
-func (a *app) runAdmin(ctx context.Context, service *serviceFlags, config admin.Config) error {
+// adminConfig joins the service's own settings and those that every command has.
+func (a *app) adminConfig(own *adminFlags) (config admin.Config, err error) {
+	config = own.config
+	if config.TrustedProxies, err = parseRanges("trusted_proxies", own.proxies); err != nil {
+		return config, err
+	}
+	config.OIDC.Workspaces = splitCommas(config.OIDC.Workspaces...)
+	// A value of only commas or spaces stays, so that it is refused rather than lifting the limit.
+	if domains := splitCommas(config.OIDC.HostedDomains...); len(domains) > 0 {
+		config.OIDC.HostedDomains = domains
+	}
 	policy, err := a.policy()
+	config.RedisURL, config.Prefix, config.SecretKey, config.Workspace = a.redis.URL, a.redis.Prefix, a.secretKey, a.workspace
+	config.MinReplicas, config.Profile = a.redis.MinReplicas, a.profilePath
+	config.AllowCIDRs, config.AllowHTTP = policy.AllowCIDRs, policy.AllowHTTP
+	return config, err
+}
+
+func (a *app) runAdmin(ctx context.Context, service *serviceFlags, own *adminFlags) error {
+	config, err := a.adminConfig(own)
 	if err != nil {
 		return err
 	}
@@ -65,9 +82,6 @@ func (a *app) runAdmin(ctx context.Context, service *serviceFlags, config admin.
 		return err
 	}
 	defer listener.Close()
-	config.RedisURL, config.Prefix, config.SecretKey, config.Workspace = a.redis.URL, a.redis.Prefix, a.secretKey, a.workspace
-	config.MinReplicas, config.Profile = a.redis.MinReplicas, a.profilePath
-	config.AllowCIDRs, config.AllowHTTP = policy.AllowCIDRs, policy.AllowHTTP
 	config.PublicURL = cmp.Or(config.PublicURL, localURL(listener.Addr()))
 	heap.RaiseFloor()
 	s, err := admin.New(config)

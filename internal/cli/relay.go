@@ -11,6 +11,9 @@ import (
 	"gatepost/relay"
 )
 
+// DefaultRelayAddr is where a relay serves its metrics and probes unless it is told otherwise.
+const DefaultRelayAddr = "127.0.0.1:9464"
+
 func (a *app) relayCommand() *cobra.Command {
 	var service serviceFlags
 	var config relay.Config
@@ -22,7 +25,12 @@ Any number of relays share the work. On SIGINT or SIGTERM a relay finishes its a
   gatepost relay --listen :9464 --log-format json --allow-cidr 10.20.0.0/16`,
 		RunE: func(cmd *cobra.Command, _ []string) error { return a.runRelay(cmd.Context(), &service, config) },
 	}
-	service.add(cmd, "127.0.0.1:9464", "/metrics, /healthz and /readyz")
+	service.add(cmd, DefaultRelayAddr, "/metrics, /healthz and /readyz")
+	addRelayFlags(cmd, &config)
+	return cmd
+}
+
+func addRelayFlags(cmd *cobra.Command, config *relay.Config) {
 	flags := cmd.Flags()
 	flags.Int64Var(&config.MaxStorageBytes, "max-storage-bytes", 0, "the most `bytes` of Redis memory for all webhook data (default: what leaves a quarter of maxmemory free)")
 	flags.Int64Var(&config.MaxBacklog, "max-backlog", relay.DefaultMaxBacklog, "the most `deliveries` that may wait for one subscription")
@@ -34,23 +42,30 @@ Any number of relays share the work. On SIGINT or SIGTERM a relay finishes its a
 	flags.StringVar(&config.ProxyURL, "proxy-url", "", "send through the CONNECT proxy at this `URL`, which then checks where names lead; with a password, prefer the variable")
 	completeFlag(cmd, "ca-file", cobra.FixedCompletions(nil, cobra.ShellCompDirectiveDefault))
 	asSettings(flags, "ca-file", "proxy-url", "offboard", "max-storage-bytes", "max-backlog", "max-backlog-bytes", "log-size", "log-retention")
-	return cmd
 }
 
-func (a *app) runRelay(ctx context.Context, service *serviceFlags, config relay.Config) error {
-	if err := checkRelayLimits(config); err != nil {
+// completeRelayConfig adds the settings that every command has.
+func (a *app) completeRelayConfig(config *relay.Config) error {
+	if err := checkRelayLimits(*config); err != nil {
 		return err
 	}
 	policy, err := a.policy()
 	if err != nil {
 		return err
 	}
-	if config.Logger, err = service.logger(a); err != nil {
-		return err
-	}
 	config.RedisURL, config.Prefix, config.SecretKey = a.redis.URL, a.redis.Prefix, a.secretKey
 	config.AllowCIDRs, config.AllowHTTP = policy.AllowCIDRs, policy.AllowHTTP
 	config.Profile = a.profilePath
+	return nil
+}
+
+func (a *app) runRelay(ctx context.Context, service *serviceFlags, config relay.Config) (err error) {
+	if err := a.completeRelayConfig(&config); err != nil {
+		return err
+	}
+	if config.Logger, err = service.logger(a); err != nil {
+		return err
+	}
 	heap.RaiseFloor()
 	r, err := relay.New(config)
 	if err != nil {

@@ -31,6 +31,8 @@ var (
 	relay    = packages{"gatepost/relay/..."}
 	gateway  = packages{"gatepost/caddymodule/..."}
 	services = slices.Concat(admin, relay, gateway)
+	// apps run the services inside Caddy, with the command line's settings.
+	apps     = packages{"gatepost/caddyapps"}
 	cli      = packages{"gatepost/internal/cli/..."}
 	identity = packages{"gatepost/internal/identity/..."}
 	webhooks = packages{"gatepost/internal/webhooks/..."}
@@ -52,13 +54,13 @@ var (
 
 var rules = []rule{
 	{
-		name: "only programs import the command line or a program",
-		from: module, exceptFrom: slices.Concat(programs, cli), to: slices.Concat(programs, cli),
+		name: "only programs and the Caddy apps import the command line, the Caddy apps or a program",
+		from: module, exceptFrom: slices.Concat(programs, apps, cli), to: slices.Concat(programs, apps, cli),
 		example: "gatepost/relay -> gatepost/internal/cli",
 	},
 	{
-		name: "only programs and the command line import a service",
-		from: module, exceptFrom: slices.Concat(programs, services, packages{"gatepost/internal/cli", "gatepost/bench/..."}), to: services,
+		name: "only programs, the Caddy apps and the command line import a service",
+		from: module, exceptFrom: slices.Concat(programs, apps, services, packages{"gatepost/internal/cli", "gatepost/bench/..."}), to: services,
 		example: "gatepost/internal/webhooks -> gatepost/relay",
 	},
 	{
