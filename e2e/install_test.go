@@ -11,7 +11,6 @@ import (
 	"testing"
 
 	"gatepost/internal/testenv"
-	"gatepost/internal/testenv/stack"
 )
 
 func TestUnpackedArchiveRunsTheMainJob(t *testing.T) {
