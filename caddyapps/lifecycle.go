@@ -49,6 +49,9 @@ func (f onCoreEvent) Handle(_ context.Context, e caddy.Event) error {
 	return nil
 }
 
+// String names the handler in Caddy's debug log, which cannot encode a function.
+func (onCoreEvent) String() string { return "gatepost" }
+
 // Start takes the address, and checks the secret key if Redis is up.
 func (l *lifecycle) Start() (err error) {
 	s := l.service

@@ -61,8 +61,6 @@ func (all options) resolve(defaultListen string, log *slog.Logger) (at address, 
 		case len(values) == 0:
 		case name == "listen":
 			listen = values[0]
-		case name == "redis":
-			host.Options["redis_url"] = values
 		default:
 			host.Options[name] = values
 		}

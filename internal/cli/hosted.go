@@ -22,7 +22,8 @@ import (
 // the variables, defaults and checks of the command with the same name.
 type Host struct {
 	// Options has the values of the settings that the host was given, under their flags'
-	// names with underscores, such as allow_cidr. Any other setting comes from its variable.
+	// names with underscores, such as allow_cidr, but redis for --redis-url. Any other
+	// setting comes from its variable.
 	Options map[string][]string
 	Getenv  func(string) string
 	Logger  *slog.Logger
@@ -74,12 +75,15 @@ func (h Host) command(name string) (*app, *cobra.Command) {
 func (h Host) read(a *app, cmd *cobra.Command) error {
 	for _, name := range slices.Sorted(maps.Keys(h.Options)) {
 		flagName := strings.ReplaceAll(name, "_", "-")
+		if name == "redis" {
+			flagName = "redis-url"
+		}
 		for _, value := range h.Options[name] {
 			if err := cmd.Flags().Set(flagName, value); err != nil {
 				return fmt.Errorf("%s: %w", name, err)
 			}
 			if hasBlank(cmd.Flags().Lookup(flagName).Value) {
-				return field.Errorf(name, "is empty; give it a value or leave the option out")
+				return fmt.Errorf("%s: is empty; give it a value or leave the option out", name)
 			}
 		}
 	}
@@ -95,6 +99,9 @@ func (h Host) reword(a *app, cmd *cobra.Command, err error) error {
 	text := err.Error()
 	for _, bad := range field.Errors(err) {
 		name := strings.ReplaceAll(strings.TrimPrefix(a.inputName(cmd, bad.Field), "--"), "-", "_")
+		if name == "redis_url" {
+			name = "redis"
+		}
 		text = strings.Replace(text, bad.Error(), name+": "+bad.Message, 1)
 	}
 	return errors.New(a.redact(text))
