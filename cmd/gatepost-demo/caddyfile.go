@@ -1,39 +1,51 @@
 package main
 
-import (
-	"fmt"
-	"os"
-
-	"github.com/caddyserver/caddy/v2"
-	"github.com/caddyserver/caddy/v2/caddyconfig"
-	_ "github.com/caddyserver/caddy/v2/modules/caddyhttp/reverseproxy" // the only standard handler that the demo needs
-
-	_ "gatepost/caddymodule" // the gatepost directive
-	"gatepost/internal/profile"
-)
+import "fmt"
 
 // samplePrefix keeps the sample app within reach when the upstream is the
 // user's own, so that no printed request changes their data.
 const samplePrefix = "/gatepost-demo"
 
-// caddyfile's global options keep Caddy from opening any other port and from
-// writing to the user's home.
-const caddyfile = `{
+// globalOptions keep Caddy from opening any other port and from writing to the user's home.
+const globalOptions = `
 	admin off
 	persist_config off
 	auto_https off
 	storage_check off
 	storage_clean_interval off
 	grace_period 2s
+	gatepost_relay {
+		listen ` + anyPort + `
+	}`
+
+// quietRelay is a Caddyfile with only a relay, which logs nothing.
+const quietRelay = `{` + globalOptions + `
+	log {
+		level FATAL
+	}
+}
+`
+
+// everything is the Caddyfile of the gateway, the relay and the admin service. On port 0 the
+// admin service has no public URL, so it leaves alone the one that a user's Redis remembers.
+const everything = `{` + globalOptions + `
+	gatepost_admin {
+		listen ` + anyPort + `
+		gateway_url http://%[3]s
+	}
 	log {
 		level ERROR
+	}
+	log services {
+		include gatepost_relay gatepost_admin
+		level WARN
 	}
 }
 
 http://:%[1]d {
 	bind %[2]s
 	gatepost {
-		redis %[3]q
+		redis {env.GATEPOST_REDIS_URL}
 		routes {
 			GET /api/docs/** public
 			GET /api/v1/hardware/** hardware:read
@@ -51,20 +63,10 @@ http://:%[1]d {
 }
 `
 
-// startGateway starts Caddy, which runs until caddy.Stop.
-func (d *demo) startGateway(sampleApp string) error {
+func (d *demo) caddyfile(sampleApp string) string {
 	upstream := sampleApp
 	if d.ownApp != nil {
 		upstream = d.ownApp.String()
 	}
-	text := fmt.Sprintf(caddyfile, d.gateway.Port(), d.gateway.Addr(), d.redisURL, sampleApp, upstream, samplePrefix)
-	_ = os.Unsetenv(profile.Variable) // the sample app and its routes are written for the default profile
-	config, _, err := caddyconfig.GetAdapter("caddyfile").Adapt([]byte(text), nil)
-	if err == nil {
-		err = caddy.Load(config, true)
-	}
-	if err != nil {
-		return fmt.Errorf("starting the gateway: %w", err)
-	}
-	return nil
+	return fmt.Sprintf(everything, d.gateway.Port(), d.gateway.Addr(), d.gateway, sampleApp, upstream, samplePrefix)
 }

@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/alicebob/miniredis/v2"
-	"github.com/caddyserver/caddy/v2"
 
 	"gatepost/internal/base/httpserve"
 	"gatepost/internal/identity"
@@ -24,7 +23,6 @@ import (
 	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/egress"
 	"gatepost/internal/webhooks/secrets"
-	"gatepost/relay"
 )
 
 // policy opens this machine, where the demo's receiver is.
@@ -103,13 +101,12 @@ func (d *demo) serve(ctx context.Context) error {
 	defer listener.Close()
 	local, mux := "http://"+listener.Addr().String(), http.NewServeMux()
 	logger := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	relayConfig := relay.Config{RedisURL: d.redisURL, SecretKey: d.secretKey, AllowCIDRs: policy.AllowCIDRs, AllowHTTP: policy.AllowHTTP, Logger: logger}
 	mux.Handle("/api/", newSampleApp(d.db))
 	mux.Handle("POST "+sampleReceiversPath, new(sampleReceivers))
 	return httpserve.While(ctx, listener, mux, logger, func(ctx context.Context) error {
 		// A Redis of the user's own gets no sample data, because it would stay there.
 		if d.embedded {
-			if err := errors.Join(d.addSampleTokens(ctx), d.addSampleWebhooks(ctx, local, relayConfig)); err != nil {
+			if err := errors.Join(d.addSampleTokens(ctx), d.addSampleWebhooks(ctx, local)); err != nil {
 				return fmt.Errorf("adding the sample data: %w", err)
 			}
 		}
@@ -119,17 +116,15 @@ func (d *demo) serve(ctx context.Context) error {
 		}
 		defer d.pause(records.subscriptionID)
 		mux.Handle("POST "+receiverPath, &receiver{secret: records.secret, out: d.out})
-		r, err := relay.New(relayConfig)
-		if err != nil {
-			return err
-		}
-		if err := d.startGateway(local); err != nil {
-			return err
-		}
-		return errors.Join(d.withAdmin(ctx, logger, func(ctx context.Context, loginLink string) error {
-			d.printGuide(records, loginLink)
-			return r.Run(ctx)
-		}), caddy.Stop())
+		return d.withCaddy(ctx, d.caddyfile(local), func() error {
+			link, err := d.loginLink(ctx)
+			if err != nil {
+				return err
+			}
+			d.printGuide(records, link)
+			<-ctx.Done()
+			return nil
+		})
 	})
 }
 

@@ -39,6 +39,8 @@ func start(t *testing.T, key string, args ...string) *testenv.Process {
 	home := t.TempDir()
 	cmd := exec.Command(os.Args[0], append([]string{"--listen", testenv.FreeAddr(t)}, args...)...)
 	cmd.Env = []string{"RUN_AS_DEMO=1", "HOME=" + home, "GATEPOST_SECRET_KEY=" + key}
+	// The demo must ignore the settings of a shell that is set up for production.
+	cmd.Env = append(cmd.Env, "GATEPOST_PREFIX=production", "GATEPOST_PROFILE=missing.json", "GATEPOST_OIDC_ONLY=true")
 	t.Cleanup(func() {
 		if files, _ := os.ReadDir(home); len(files) > 0 {
 			t.Errorf("the demo wrote %v to the home directory", files)

@@ -2,9 +2,7 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"log/slog"
 	"net/http"
 	"strings"
 	"sync/atomic"
@@ -14,7 +12,6 @@ import (
 	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/message"
 	"gatepost/internal/webhooks/queue"
-	"gatepost/relay"
 )
 
 const (
@@ -35,7 +32,7 @@ func (s *sampleReceivers) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // addSampleWebhooks fills the pages on webhooks with real deliveries. They are made by a relay
 // of their own, whose warnings stay out of the terminal.
-func (d *demo) addSampleWebhooks(ctx context.Context, baseURL string, cfg relay.Config) error {
+func (d *demo) addSampleWebhooks(ctx context.Context, baseURL string) error {
 	for _, sub := range []struct {
 		name, path, events string
 		paused             bool
@@ -56,18 +53,9 @@ func (d *demo) addSampleWebhooks(ctx context.Context, baseURL string, cfg relay.
 	if err := d.publishSamples(ctx); err != nil {
 		return err
 	}
-	cfg.Logger = slog.New(slog.DiscardHandler)
-	r, err := relay.New(cfg)
-	if err != nil {
-		return err
-	}
-	running, stop := context.WithTimeout(ctx, time.Minute)
-	defer stop()
-	stopped := make(chan error)
-	go func() { stopped <- r.Run(running) }()
-	err = d.awaitSampleAttempts(running)
-	stop()
-	return errors.Join(err, <-stopped)
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	return d.withCaddy(ctx, quietRelay, func() error { return d.awaitSampleAttempts(ctx) })
 }
 
 func (d *demo) publishSamples(ctx context.Context) error {
