@@ -125,3 +125,25 @@ func TestOneProcessWaitsForRedisAndThenChecksTheKey(t *testing.T) {
 	wrong.reload()
 	wrong.awaitReady()
 }
+
+func TestOneProcessReloadsWhileRedisHangs(t *testing.T) {
+	t.Parallel()
+	testenv.Long(t)
+	w := newWorld(t)
+	receiver, hook := w.subscribeWith("--ordered")
+	o := w.oneProcess().start()
+	receiver.Hold()
+	w.publishNumbered(5)
+	receiver.Await(1)
+
+	// The old relay can log its attempt only after the reload.
+	w.redis.Pause()
+	receiver.Release()
+	o.reload()
+	w.redis.Resume()
+
+	o.awaitReady()
+	w.drain(hook)
+	wantEachOnce(t, receiver.Deliveries(), hook, 5)
+	wantInOrder(t, receiver.Deliveries())
+}
