@@ -9,32 +9,35 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
-	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
-	"gatepost/admin/internal/api"
-	"gatepost/admin/internal/backend"
-	"gatepost/admin/internal/web"
 	"gatepost/internal/base/httpserve"
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/guard"
-	"gatepost/internal/profile"
+	"gatepost/internal/identity/signin"
+	"gatepost/internal/profile/stored"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/webhooks"
-	"gatepost/internal/webhooks/egress"
 	"gatepost/internal/webhooks/secrets"
 )
 
 // Service is one admin service. Make it with New, serve its Handler, and Run it.
 type Service struct {
-	cfg     Config
-	log     *slog.Logger
-	backend *backend.Services
-	guard   *guard.Guard
-	metrics *metrics
+	cfg      Config
+	log      *slog.Logger
+	db       *redisdb.DB
+	keys     *secrets.Keyring
+	provider *signin.Provider
+	profiles *stored.Follower
+	guard    *guard.Guard
+	metrics  *metrics
 
 	introduced atomic.Bool
+
+	siteMu sync.Mutex
+	site   *site
 }
 
 // New checks the configuration. It does not need Redis to be up. The caller
@@ -51,7 +54,7 @@ func New(cfg Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	app, err := profile.Load(cfg.Profile)
+	given, err := stored.Given(cfg.Profile)
 	if err != nil {
 		return nil, err
 	}
@@ -59,14 +62,11 @@ func New(cfg Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Service{cfg: cfg, log: cmp.Or(cfg.Logger, slog.Default()), metrics: newMetrics(db), backend: backend.New(webhooks.Config{
-		DB: db, Profile: app, Keys: keys,
-		Policy: egress.Policy{AllowCIDRs: cfg.AllowCIDRs, AllowHTTP: cfg.AllowHTTP},
-	})}
+	log := cmp.Or(cfg.Logger, slog.Default())
+	s := &Service{cfg: cfg, log: log, db: db, keys: keys, provider: provider, metrics: newMetrics(db), profiles: stored.NewFollower(db, given, log)}
 	for _, warning := range db.Warnings() {
 		s.log.Warn(warning)
 	}
-	s.backend.SignIn.Provider, s.backend.SignIn.PasswordsOff = provider, cfg.OIDC.Only
 	if s.guard, err = guard.New(guard.Config{Store: identity.NewGatewayStore(db), CounterPrefix: "api:", OnError: func(err error) { s.log.Warn(err.Error()) }}); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
@@ -74,47 +74,40 @@ func New(cfg Config) (*Service, error) {
 }
 
 // Close releases the service's connections, once its handler has stopped.
-func (s *Service) Close() error { return errors.Join(s.guard.Close(), s.backend.DB.Close()) }
+func (s *Service) Close() error { return errors.Join(s.guard.Close(), s.db.Close()) }
 
 // Handler serves the pages under /admin/, the API under /api/, and /metrics, /healthz and /readyz.
 func (s *Service) Handler() http.Handler {
-	proxies := trustedProxies(s.cfg.TrustedProxies)
 	mux := http.NewServeMux()
-	mux.Handle("/", web.New(web.Config{
-		Services: s.backend, Log: s.log,
-		Workspace: s.cfg.Workspace, GatewayURL: s.cfg.GatewayURL, ClientAddr: proxies.clientAddr,
-		Secure:       func(r *http.Request) bool { return s.cfg.servedOverTLS() || proxies.sawTLS(r) },
-		SignInFailed: s.metrics.signInFailed,
-	}))
+	mux.HandleFunc("/", s.serveSite)
 	mux.Handle("GET /metrics", s.metrics)
 	httpserve.Probes(mux, s.ready)
-	jsonAPI := api.New(api.Config{Services: s.backend, Guard: s.guard, Decided: s.metrics.decided, ClientAddr: proxies.clientAddr, Log: s.log})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// The mux would redirect an ambiguous path, which the guard must refuse.
-		if strings.HasPrefix(r.URL.Path, "/api/") {
-			jsonAPI.ServeHTTP(w, r)
+		if isAPI(r) {
+			s.serveSite(w, r)
 		} else {
 			mux.ServeHTTP(w, r)
 		}
 	})
 }
 
-// Run waits for Redis, checks the store against the configuration and then lasts
-// until ctx ends. It stops with an error if the secret key is not the store's,
+// Run waits for Redis, checks the store against the configuration and then follows
+// the stored profile until ctx ends. It stops with an error if the secret key is not the store's,
 // or the store's format is too new.
 func (s *Service) Run(ctx context.Context) error {
-	if s.backend.Webhooks.Keys == nil {
+	if s.keys == nil {
 		s.log.Warn("subscriptions cannot be added, nor their secrets shown", "error", secrets.ErrNoKey)
 	}
 	for tries := 0; ; tries++ {
 		err := s.introduce(ctx)
 		if err == nil {
-			<-ctx.Done()
+			s.profiles.Run(ctx)
 		}
 		if ctx.Err() != nil {
 			return nil
 		}
-		if !errors.Is(err, redisdb.ErrUnavailable) {
+		if !errors.Is(err, redisdb.ErrUnavailable) && !errors.Is(err, stored.ErrDamaged) {
 			return err
 		}
 		if tries == 0 {
@@ -125,16 +118,20 @@ func (s *Service) Run(ctx context.Context) error {
 }
 
 func (s *Service) introduce(ctx context.Context) error {
-	if err := s.backend.DB.Check(ctx); err != nil {
+	if err := s.db.Check(ctx); err != nil {
 		return err
 	}
-	if s.backend.Webhooks.Keys != nil {
-		if _, err := webhooks.SecretKeyID(ctx, s.backend.DB, s.backend.Webhooks.Keys); err != nil {
+	if s.keys != nil {
+		if _, err := webhooks.SecretKeyID(ctx, s.db, s.keys); err != nil {
 			return err
 		}
 	}
+	s.profiles.AllowStoring()
+	if err := s.profiles.Refresh(ctx); err != nil {
+		return err
+	}
 	if s.cfg.PublicURL != "" {
-		if err := s.backend.SignIn.SetAdminURL(ctx, s.cfg.PublicURL); err != nil {
+		if err := signin.NewService(s.db, s.profiles.Profile()).SetAdminURL(ctx, s.cfg.PublicURL); err != nil {
 			return err
 		}
 	}
@@ -145,5 +142,5 @@ func (s *Service) introduce(ctx context.Context) error {
 func (s *Service) ready(ctx context.Context) bool {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	return s.introduced.Load() && s.backend.DB.CheckPrimary(ctx) == nil
+	return s.introduced.Load() && s.db.CheckPrimary(ctx) == nil
 }

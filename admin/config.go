@@ -17,7 +17,7 @@ type Config struct {
 	RedisURL string
 	// Prefix is the name in the braces of every key. Default: gatepost.
 	Prefix string
-	// Profile is the path of the app's profile, the same for every service. Empty means the default one.
+	// Profile is the path of the app's profile. Empty means the one stored in Redis, or else the built-in one.
 	Profile string
 	// MinReplicas is how many Redis replicas must have a change before it counts as made.
 	MinReplicas int

@@ -37,19 +37,23 @@ func (h *Handler) appHeaderNames() (names []string) {
 	return names
 }
 
-// checkAppHeaders never quotes a value, which may hold a secret.
+// checkAppHeaders never quotes a value, which may hold a secret. app is nil if it is not known yet.
 func (h *Handler) checkAppHeaders(app *profile.Profile) error {
 	if len(h.AppHeaders) > maxAppHeaders {
 		return fmt.Errorf("app_header is given %d times; the limit is %d", len(h.AppHeaders), maxAppHeaders)
 	}
-	identity, names := guard.NewIdentityHeaders(app.HeaderPrefix, guard.IdentityChoice{}), h.appHeaderNames()
+	var identity []string
+	if app != nil {
+		identity = guard.IdentityHeaderNames(app.HeaderPrefix)
+	}
+	names := h.appHeaderNames()
 	for i, header := range h.AppHeaders {
 		if err := routes.CheckOwnHeader(header.Name); err != nil {
 			return fmt.Errorf("app_header: %w", err)
 		}
 		same := func(name string) bool { return field.SameHeader(name, header.Name) }
 		switch {
-		case identity.Covers(header.Name):
+		case slices.ContainsFunc(identity, same):
 			return fmt.Errorf("app_header %s: this is an identity header already: choose another name", header.Name)
 		case slices.ContainsFunc(names[:i], same):
 			return fmt.Errorf("app_header %s is given twice: remove one", header.Name)

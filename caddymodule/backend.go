@@ -12,6 +12,8 @@ import (
 	"gatepost/internal/redisdb"
 )
 
+const loggerName = "http.handlers.gatepost"
+
 // backends outlive a configuration. Caddy starts the new one before it stops
 // the old, so a reload keeps the connections and the warm cache.
 var backends = caddy.NewUsagePool()
@@ -50,7 +52,7 @@ func openBackend(settings backendSettings) (*backend, error) {
 		return nil, err
 	}
 	for _, warning := range db.Warnings() {
-		caddy.Log().Named("http.handlers.gatepost").Warn(warning)
+		caddy.Log().Named(loggerName).Warn(warning)
 	}
 	s := identity.NewGatewayStore(db)
 	g, err := guard.New(guard.Config{
@@ -69,7 +71,7 @@ func openBackend(settings backendSettings) (*backend, error) {
 // logBackgroundError fetches the logger each time, since the one of the
 // configuration that opened the backend is closed by the next reload.
 func logBackgroundError(err error) {
-	caddy.Log().Named("http.handlers.gatepost").Warn(err.Error())
+	caddy.Log().Named(loggerName).Warn(err.Error())
 }
 
 func (b *backend) release() error {

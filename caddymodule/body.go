@@ -11,11 +11,11 @@ import (
 
 // checkBody reads the start of a body whose _method field could change d, and checks
 // the request again if there is one. It returns nil if it has read nothing.
-func (h *Handler) checkBody(r *http.Request, req *guard.Request, d *guard.Decision) (*guard.Body, error) {
+func (h *Handler) checkBody(r *http.Request, req *guard.Request, d *guard.Decision, policy *guard.Policy) (*guard.Body, error) {
 	if d.Outcome.Refused() {
 		return nil, nil
 	}
-	body := h.policy.CheckBody(r, req, d)
+	body := policy.CheckBody(r, req, d)
 	if body == nil {
 		return nil, nil
 	}
@@ -25,7 +25,7 @@ func (h *Handler) checkBody(r *http.Request, req *guard.Request, d *guard.Decisi
 			return body, err
 		}
 		quota := d.Quota
-		if *d = h.check(req); d.Quota == nil && d.Identity != nil {
+		if *d = h.check(req, policy); d.Quota == nil && d.Identity != nil {
 			d.Quota = quota
 		}
 	}
@@ -40,7 +40,7 @@ func (h *Handler) forwardChecking(w http.ResponseWriter, r *http.Request, next c
 		return h.forward(w, r, next, &d, nil)
 	}
 	kept := req // a copy, so that only a long body moves the request to the heap
-	body.Watch(h.policy, &kept, &d, func(refusal guard.Decision) (breakOff bool) {
+	body.Watch(h.rules.Load().policy, &kept, &d, func(refusal guard.Decision) (breakOff bool) {
 		h.backend.guard.NoteRefusal(&kept, &refusal)
 		if h.record(&kept, &refusal) {
 			return false

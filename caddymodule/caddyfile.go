@@ -12,6 +12,7 @@ import (
 
 	"gatepost/internal/identity/guard"
 	"gatepost/internal/identity/routes"
+	"gatepost/internal/profile"
 )
 
 func init() {
@@ -49,6 +50,7 @@ func parseDirective(helper httpcaddyfile.Helper) (caddyhttp.MiddlewareHandler, e
 //	}
 //
 // token_from, app_header and routes may repeat. It also checks the route map, because only here are the line numbers known.
+// It does not use Redis, so if no profile is given, the abilities are checked when the configuration loads.
 func (h *Handler) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 	d.Next() // the directive's name
 	start := position(d)
@@ -76,12 +78,15 @@ func (h *Handler) UnmarshalCaddyfile(d *caddyfile.Dispenser) error {
 			return err
 		}
 	}
-	app, err := h.loadProfile()
+	given, err := h.givenProfile()
 	if err != nil {
 		return fmt.Errorf("%s: %w", start, err)
 	}
-	if _, err := guard.NewPolicy(h.routeMap(func(i int) string { return routeLines[i] }), app); err != nil {
+	if _, err := guard.NewPolicy(h.routeMap(func(i int) string { return routeLines[i] }), given); err != nil {
 		return err
+	}
+	if given == nil {
+		h.keepRouteLines(routeLines)
 	}
 	if h.Redis == "" {
 		return fmt.Errorf("%s: redis is required: add the line redis {env.GATEPOST_REDIS_URL}", start)
@@ -237,6 +242,19 @@ func (h *Handler) parseRoutes(d *caddyfile.Dispenser, lines []string) ([]string,
 		lines = append(lines, position(d))
 	}
 	return lines, nil
+}
+
+// keepRouteLines lets Provision name the line of an ability that turns out to be unknown.
+// Rules with the built-in profile's abilities stay as they are, and so does their JSON.
+func (h *Handler) keepRouteLines(lines []string) {
+	builtIn := profile.Default()
+	for i, rule := range h.Routes {
+		for ability := range strings.SplitSeq(rule.Ability, "|") {
+			if ability != routes.PublicRoute && !builtIn.HasAbility(ability) {
+				h.Routes[i].Source = lines[i]
+			}
+		}
+	}
 }
 
 func position(d *caddyfile.Dispenser) string {

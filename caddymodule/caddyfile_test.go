@@ -128,7 +128,7 @@ func FuzzUnmarshalCaddyfile(f *testing.F) {
 		if err := json.Unmarshal(caddyconfig.JSON(parsed, nil), &loaded); err != nil || !reflect.DeepEqual(parsed, loaded) {
 			t.Fatalf("%+v came back from JSON as %+v, %v", parsed, loaded, err)
 		}
-		if _, err := guard.NewPolicy(loaded.routeMap(strconv.Itoa), profile.Default()); err != nil || loaded.Redis == "" {
+		if _, err := guard.NewPolicy(loaded.routeMap(strconv.Itoa), nil); err != nil || loaded.Redis == "" {
 			t.Fatalf("accepted %+v, which does not load: %v", loaded, err)
 		}
 	})

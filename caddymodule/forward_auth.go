@@ -36,8 +36,9 @@ func (h *Handler) answerProxy(w http.ResponseWriter, r *http.Request, repl *cadd
 	r.Method, r.Host, r.URL = asked.Method, asked.Host, asked.URL
 	req.Method, req.URL, req.HasBody, req.Workspace = asked.Method, asked.URL, asked.HasBody, h.workspace.resolve(r, repl)
 
+	rules := h.rules.Load()
 	began := uptime()
-	d := h.check(&req)
+	d := h.check(&req, rules.policy)
 	metrics.observe(&d, uptime()-began)
 	appValues := h.resolveAppHeaders(repl, &d)
 	if err := h.forgedAppHeader(r.Header, appValues != nil); err != nil && (h.mode.shadow || !d.Outcome.Refused()) {
@@ -51,13 +52,13 @@ func (h *Handler) answerProxy(w http.ResponseWriter, r *http.Request, repl *cadd
 	answer := w.Header()
 	if h.keepsToken(&req, d.Outcome) {
 		for _, name := range h.tokenHeaders {
-			if !h.headers.Covers(name) {
+			if !rules.headers.Covers(name) {
 				answer[name] = r.Header[name]
 			}
 		}
 	}
 	if d.Outcome == access.Admitted {
-		h.headers.SetForProxy(answer, d.Identity)
+		rules.headers.SetForProxy(answer, d.Identity)
 		h.setAppHeaders(answer, appValues)
 		d.SetQuota(answer)
 	}

@@ -8,9 +8,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"reflect"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -19,7 +19,6 @@ import (
 	"gatepost/caddymodule/internal/handover"
 	"gatepost/internal/base/field"
 	"gatepost/internal/identity/guard"
-	"gatepost/internal/profile"
 )
 
 func init() {
@@ -50,7 +49,8 @@ type Handler struct {
 	Prefix string `json:"prefix,omitempty"`
 
 	// The path of the app's profile, which gives the header prefix and the
-	// abilities. Default: the file in `GATEPOST_PROFILE`, or the built-in profile.
+	// abilities. Default: the file in `GATEPOST_PROFILE`, or else the profile
+	// stored in Redis, or else the built-in one.
 	Profile string `json:"profile,omitempty"`
 
 	// The workspace whose tokens are accepted. It may hold placeholders, such as
@@ -105,17 +105,19 @@ type Handler struct {
 	// that matches none needs a token with the ability `*`.
 	Routes []Route `json:"routes,omitempty"`
 
-	policy *guard.Policy
+	rules *atomic.Pointer[rules]
 	// tokenHeaders are those in which a token can come, and vary joins them.
-	tokenHeaders   []string
-	vary           string
-	log            *slog.Logger
-	mode           mode
-	workspace      workspaceSource
-	headers        *guard.IdentityHeaders
-	refuser        *guard.Refuser
-	backend        *backend
-	stopPublishing func()
+	tokenHeaders []string
+	vary         string
+	log          *slog.Logger
+	mode         mode
+	workspace    workspaceSource
+	chosen       guard.IdentityChoice
+	refuser      *guard.Refuser
+	backend      *backend
+	profiles     *sharedFollower
+	// stop ends the work in the background. It is nil until Provision has succeeded.
+	stop func()
 }
 
 // CaddyModule returns the Caddy module information.
@@ -123,25 +125,27 @@ func (Handler) CaddyModule() caddy.ModuleInfo {
 	return caddy.ModuleInfo{ID: "http.handlers.gatepost", New: func() caddy.Module { return new(Handler) }}
 }
 
-// Provision checks the configuration and sets the handler up, without waiting for Redis.
+// Provision checks the configuration and sets the handler up, even while Redis is down.
 func (h *Handler) Provision(ctx caddy.Context) error {
-	app, err := h.loadProfile()
+	given, err := h.givenProfile()
 	if err != nil {
 		return err
 	}
-	if h.policy, err = guard.NewPolicy(h.routeMap(func(i int) string { return fmt.Sprintf("routes[%d]", i) }), app); err != nil {
+	policy, err := guard.NewPolicy(h.routeMap(h.routeSource), given)
+	if err != nil {
 		return err
 	}
-	h.tokenHeaders = h.policy.Tokens.Headers()
+	h.rules = new(atomic.Pointer[rules])
+	h.rules.Store(&rules{policy: policy})
+	h.tokenHeaders = policy.Tokens.Headers()
 	h.vary = strings.Join(h.tokenHeaders, ", ")
 	if h.mode, err = parseMode(h.Mode); err != nil {
 		return err
 	}
-	if err := h.checkAppHeaders(app); err != nil {
+	if err := h.checkAppHeaders(given); err != nil {
 		return err
 	}
-	chosen, err := guard.ParseIdentityChoice(h.IdentityHeaders)
-	if err != nil {
+	if h.chosen, err = guard.ParseIdentityChoice(h.IdentityHeaders); err != nil {
 		return err
 	}
 	if h.mode.shadow {
@@ -157,7 +161,6 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	if err := metrics.register(ctx.GetMetricsRegistry()); err != nil {
 		return err
 	}
-	h.headers = guard.NewIdentityHeaders(app.HeaderPrefix, chosen, h.appHeaderNames()...)
 	h.log = ctx.Slogger()
 	h.refuser = guard.NewRefuser(h.log)
 	if server, ok := ctx.Value(caddyhttp.ServerCtxKey).(*caddyhttp.Server); ok {
@@ -173,22 +176,15 @@ func (h *Handler) Provision(ctx caddy.Context) error {
 	if h.backend, err = acquireBackend(settings); err != nil {
 		return err
 	}
-	published := h.routeMap(func(int) string { return "" })
-	published.Profile = app.Fingerprint()
-	h.stopPublishing = guard.InBackground(func(ctx context.Context) { h.publish(ctx, published) })
+	if err := h.learnProfile(ctx, given); err != nil {
+		return err
+	}
+	h.stop = guard.InBackground(h.followProfile, func(running context.Context) {
+		if given != nil {
+			h.offerProfile(running, ctx)
+		}
+	})
 	return nil
-}
-
-// loadProfile reads the file that the profile option names, or else the variable.
-func (h *Handler) loadProfile() (*profile.Profile, error) {
-	if h.Profile == "" {
-		return profile.Load(os.Getenv(profile.Variable))
-	}
-	path, err := caddy.NewReplacer().ReplaceOrErr(h.Profile, true, true)
-	if err != nil {
-		return nil, fmt.Errorf("profile: %q: %w", h.Profile, err)
-	}
-	return profile.Load(path)
 }
 
 func (h *Handler) backendSettings() (backendSettings, error) {
@@ -225,11 +221,17 @@ func proxiesWarning(s *caddyhttp.Server, privateField string) string {
 // Cleanup lets go of the Redis connections and the cache, which live on if the
 // next configuration uses them too.
 func (h *Handler) Cleanup() error {
-	if h.backend == nil {
-		return nil
+	if h.stop != nil {
+		h.stop()
 	}
-	h.stopPublishing()
-	return h.backend.release()
+	var err error
+	if h.profiles != nil {
+		err = h.profiles.release()
+	}
+	if h.backend != nil {
+		err = errors.Join(err, h.backend.release())
+	}
+	return err
 }
 
 var (

@@ -149,7 +149,7 @@ func TestEarlyDataIsRefused(t *testing.T) {
 }
 
 func TestMistakesInJSONStopTheLoad(t *testing.T) {
-	const url = "redis://:hunter2@127.0.0.1:6379"
+	url := "redis://:hunter2@" + testenv.FreeAddr(t)
 	for want, h := range map[string]Handler{
 		"redis: the URL is empty":               {Redis: "{env.GATEPOST_TEST_UNSET}"},
 		"Redis URL must look like":              {Redis: "redis://:hunter2%@127.0.0.1"},
@@ -159,7 +159,7 @@ func TestMistakesInJSONStopTheLoad(t *testing.T) {
 		"format_suffixes":                       {Redis: url, FormatSuffixes: []string{"a.b"}},
 		"token_from takes":                      {Redis: url, TokenFrom: []TokenSource{{Form: "query"}}},
 		"choose another":                        {Redis: url, AppHeaders: []AppHeader{{"Host", "a"}}},
-		"identity header already":               {Redis: url, AppHeaders: []AppHeader{{"X_Itam_Owner_Id", "a"}}},
+		"identity header already":               {Redis: testenv.QuickRedis(t), AppHeaders: []AppHeader{{"X_Itam_Owner_Id", "a"}}},
 		"given twice":                           {Redis: url, AppHeaders: []AppHeader{{"A-B", "a"}, {"a_b", "b"}}},
 		"no placeholder {http.auth.user.login}": {Redis: url, AppHeaders: []AppHeader{{"A", "{http.auth.user.login}"}}},
 		"{env.GATEPOST_TEST_UNSET} is empty":    {Redis: url, AppHeaders: []AppHeader{{"A", "hunter2 {env.GATEPOST_TEST_UNSET}"}}},

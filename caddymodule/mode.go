@@ -20,11 +20,11 @@ func parseMode(text string) (mode, error) {
 }
 
 // check checks a request in the handler's mode.
-func (h *Handler) check(req *guard.Request) guard.Decision {
+func (h *Handler) check(req *guard.Request, policy *guard.Policy) guard.Decision {
 	if h.mode.shadow {
-		return h.backend.shadow.Check(req, h.policy)
+		return h.backend.shadow.Check(req, policy)
 	}
-	return h.backend.guard.Check(req, h.policy)
+	return h.backend.guard.Check(req, policy)
 }
 
 // record counts a final decision, and reports whether the request goes on to the app.
@@ -39,7 +39,7 @@ func (h *Handler) record(req *guard.Request, d *guard.Decision) (passes bool) {
 // keepsToken reports whether the app gets the headers in which a token can come.
 func (h *Handler) keepsToken(req *guard.Request, outcome access.Outcome) bool {
 	if outcome == access.Public {
-		return h.mode.shadow || !h.policy.PassesPreflight(req)
+		return h.mode.shadow || !h.rules.Load().policy.PassesPreflight(req)
 	}
 	return h.mode.shadow || h.KeepAuthorization
 }

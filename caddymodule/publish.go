@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"gatepost/internal/identity"
+	"gatepost/internal/profile"
 )
 
 const (
@@ -18,8 +19,13 @@ const (
 )
 
 // publish keeps the handler's route map in Redis until ctx ends, for `gatepost token explain`
-// and `gatepost doctor`. No request depends on it.
-func (h *Handler) publish(ctx context.Context, m *identity.RouteMap) {
+// and `gatepost doctor`. No request depends on it. Without a profile it does nothing.
+func (h *Handler) publish(ctx context.Context, app *profile.Profile) {
+	if app == nil {
+		return
+	}
+	m := h.routeMap(func(int) string { return "" })
+	m.Profile = app.Fingerprint()
 	name := rand.Text()
 	// The end of ctx does not cut a write short, or it could land after its withdrawal.
 	call := func(write func(context.Context, string, *identity.RouteMap) error) error {

@@ -2,6 +2,7 @@ package caddymodule
 
 import (
 	"cmp"
+	"fmt"
 
 	"gatepost/internal/base/field"
 	"gatepost/internal/identity"
@@ -25,6 +26,10 @@ type Route struct {
 	// Forward a request that has no token, with no identity. A request that has
 	// one is checked as usual.
 	Optional bool `json:"optional,omitempty"`
+
+	// Where the rule was written, such as `Caddyfile:12`, for error messages. The
+	// Caddyfile adapter sets it for a rule that only the stored profile can make valid.
+	Source string `json:"source,omitempty"`
 }
 
 // TokenSource is one more form in which a token may come.
@@ -36,6 +41,11 @@ type TokenSource struct {
 
 	// The name of the scheme or the header.
 	Name string `json:"name,omitempty"`
+}
+
+// routeSource names the rule at an index in an error.
+func (h *Handler) routeSource(i int) string {
+	return cmp.Or(h.Routes[i].Source, fmt.Sprintf("routes[%d]", i))
 }
 
 // routeMap gathers the options that decide requests. source names the rule at an

@@ -32,17 +32,18 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request, next caddyht
 func (h *Handler) serve(w http.ResponseWriter, r *http.Request, next caddyhttp.Handler, repl *caddy.Replacer) error {
 	req := guard.NewRequest(r, h.workspace.resolve(r, repl), clientAddr(r))
 	req.Original = originalURL(r)
+	rules := h.rules.Load()
 	began := uptime()
-	d := h.check(&req)
+	d := h.check(&req, rules.policy)
 	metrics.observe(&d, uptime()-began)
-	body, err := h.checkBody(r, &req, &d)
+	body, err := h.checkBody(r, &req, &d, rules.policy)
 	if err != nil {
 		metrics.count(&guard.Decision{Outcome: access.ClientGone}, false)
 		return caddyhttp.Error(http.StatusBadRequest, err)
 	}
 	// Headers are removed only now, because a token may have come in an app header.
 	keepsToken := h.keepsToken(&req, d.Outcome)
-	h.headers.Strip(r)
+	rules.headers.Strip(r)
 	appValues := h.resolveAppHeaders(repl, &d)
 	if !h.record(&req, &d) {
 		h.refuser.Refuse(w, req, d)
@@ -53,7 +54,7 @@ func (h *Handler) serve(w http.ResponseWriter, r *http.Request, next caddyhttp.H
 		h.removeToken(r.Header)
 	}
 	if d.Outcome == access.Admitted && !d.Anonymous {
-		h.headers.Set(r.Header, d.Identity)
+		rules.headers.Set(r.Header, d.Identity)
 		h.setAppHeaders(r.Header, appValues)
 		setPlaceholders(r, repl, d.Identity)
 	} else {

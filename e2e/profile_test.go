@@ -48,7 +48,7 @@ func TestMainJobUnderAnotherAppsProfile(t *testing.T) {
 	if out := w.Try("doctor").Stdout; !strings.Contains(out, "here and at every gateway") {
 		t.Errorf("doctor with the gateway's profile says:\n%s", out)
 	}
-	if out := standard.Try("doctor").Stdout; !strings.Contains(out, "but gateways run with") {
+	if out := standard.Try("doctor", "--profile", write("other.json", "{}")).Stdout; !strings.Contains(out, "but gateways run with") {
 		t.Errorf("doctor with another profile says:\n%s", out)
 	}
 	gateway.Stop()

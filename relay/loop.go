@@ -34,6 +34,19 @@ func repeat(ctx context.Context, log *slog.Logger, job string, pass func(context
 	}
 }
 
+// untilDone is repeat for a step that has to succeed only once.
+func untilDone(ctx context.Context, log *slog.Logger, job string, step func(context.Context) error) error {
+	ctx, done := context.WithCancel(ctx)
+	defer done()
+	return repeat(ctx, log, job, func(ctx context.Context) (time.Duration, error) {
+		err := step(ctx)
+		if err == nil {
+			done()
+		}
+		return 0, err
+	})
+}
+
 // fatal reports whether only an operator can mend the error.
 func fatal(err error) bool {
 	return errors.Is(err, secrets.ErrWrongKey) || errors.Is(err, redisdb.ErrFormat)

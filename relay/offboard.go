@@ -17,6 +17,7 @@ import (
 	"gatepost/internal/caller"
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/access"
+	"gatepost/internal/profile"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/webhooks/message"
 	"gatepost/internal/webhooks/queue"
@@ -50,7 +51,7 @@ type leaver struct {
 type offboarder struct {
 	db      *redisdb.DB
 	queues  *queue.Queues
-	owners  *identity.Service
+	profile func() *profile.Profile
 	relay   string
 	metrics *metrics
 	log     *slog.Logger
@@ -135,7 +136,7 @@ func (o *offboarder) deactivate(ctx context.Context, entry *queue.Entry, event m
 	}
 	name := strings.TrimSpace("relay:" + o.relay + " entry:" + entry.ID + " " + entry.Publisher)
 	by := caller.Caller{Kind: caller.Relay, Workspace: event.Workspace, Name: name, Address: "events"}
-	_, l.cause = o.owners.OffboardOwner(ctx, by, l.ownerID, leftAt)
+	_, l.cause = identity.NewService(o.db, o.profile()).OffboardOwner(ctx, by, l.ownerID, leftAt)
 	l.outcome = leaverOutcomeOf(l.cause)
 	return l
 }

@@ -14,10 +14,8 @@ import (
 
 	"gatepost/internal/base/httpserve"
 	"gatepost/internal/base/ids"
-	"gatepost/internal/identity"
-	"gatepost/internal/profile"
+	"gatepost/internal/profile/stored"
 	"gatepost/internal/redisdb"
-	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/egress"
 	"gatepost/internal/webhooks/queue"
 	"gatepost/internal/webhooks/secrets"
@@ -34,6 +32,7 @@ type Relay struct {
 	dispatcher *dispatcher
 	upkeep     *upkeep
 	keeper     *keeper
+	profiles   *stored.Follower
 }
 
 // New checks the configuration. It does not need Redis to be up.
@@ -52,7 +51,7 @@ func New(cfg Config) (*Relay, error) {
 	if keys == nil {
 		return nil, secrets.ErrNoKey
 	}
-	app, err := profile.Load(cfg.Profile)
+	given, err := stored.Given(cfg.Profile)
 	if err != nil {
 		return nil, err
 	}
@@ -69,13 +68,13 @@ func New(cfg Config) (*Relay, error) {
 		log.Info("sending through a proxy, which must refuse names that lead to private addresses", "proxy", outbound.Proxy.String())
 	}
 	r := &Relay{
-		log: log, db: db, metrics: newMetrics(db, queues),
+		log: log, db: db, metrics: newMetrics(db, queues), profiles: stored.NewFollower(db, given, log),
 		client:  egress.NewClient(outbound),
 		catalog: newCatalog(db, keys, &upgrader{queues, log}, log),
 	}
 	r.metrics.watch(r.catalog)
 	usage := newUsage()
-	send := newSender(r.client, app, r.metrics, log)
+	send := newSender(r.client, r.profiles.Profile, r.metrics, log)
 	r.dispatcher = newDispatcher(newName(), queues, r.catalog, send, usage, cfg.limits().LogSize, log)
 	r.intake = &intake{
 		queues: queues, catalog: r.catalog, router: newRouter(r.catalog), limits: cfg.limits(), usage: usage,
@@ -83,10 +82,10 @@ func New(cfg Config) (*Relay, error) {
 	}
 	r.keeper = newKeeper(db, queues, usage, cfg.MaxStorageBytes, r.dispatcher.inContactFor, log)
 	if cfg.Offboard {
-		r.intake.offboarder = &offboarder{db: db, queues: queues, owners: identity.NewService(db, app), relay: r.dispatcher.name, metrics: r.metrics, log: log}
+		r.intake.offboarder = &offboarder{db: db, queues: queues, profile: r.profiles.Profile, relay: r.dispatcher.name, metrics: r.metrics, log: log}
 	}
 	r.upkeep = &upkeep{
-		queues: queues, webhooks: webhooks.NewService(webhooks.Config{DB: db, Profile: app}), catalog: r.catalog, dispatcher: r.dispatcher,
+		queues: queues, db: db, profile: r.profiles.Profile, catalog: r.catalog, dispatcher: r.dispatcher,
 		retention: cmp.Or(cfg.LogRetention, DefaultLogRetention), logSize: cfg.limits().LogSize, log: log,
 	}
 	return r, nil
@@ -112,10 +111,13 @@ func (r *Relay) Run(ctx context.Context) error {
 	if err := r.catalog.await(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
+	if err := r.awaitProfile(ctx); err != nil || ctx.Err() != nil {
+		return err
+	}
 	r.log.Info("relay started", "name", r.dispatcher.name, "redis", r.db.Addr())
 	jobs := []func(context.Context) error{
 		r.intake.run, r.intake.notices.run, r.dispatcher.run, r.keeper.run,
-		r.upkeep.reclaimLoop, r.upkeep.trimLoop, r.upkeep.selfPauseLoop,
+		r.upkeep.reclaimLoop, r.upkeep.trimLoop, r.upkeep.selfPauseLoop, r.followProfile,
 	}
 	errs := make([]error, len(jobs))
 	var running sync.WaitGroup
@@ -128,6 +130,18 @@ func (r *Relay) Run(ctx context.Context) error {
 	running.Wait()
 	r.log.Info("relay stopped")
 	return errors.Join(errs...)
+}
+
+// awaitProfile returns when the profile in force is known, or ctx ends. No job starts
+// before that, so nothing is sent with the headers of another profile.
+func (r *Relay) awaitProfile(ctx context.Context) error {
+	r.profiles.AllowStoring()
+	return untilDone(ctx, r.log, "read the profile", r.profiles.Refresh)
+}
+
+func (r *Relay) followProfile(ctx context.Context) error {
+	r.profiles.Run(ctx)
+	return nil
 }
 
 // Handler serves /metrics, /healthz and /readyz.

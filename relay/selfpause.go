@@ -8,6 +8,7 @@ import (
 	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
 	"gatepost/internal/caller"
+	"gatepost/internal/webhooks"
 )
 
 const selfPauseEvery = time.Second
@@ -21,7 +22,8 @@ func (u *upkeep) selfPause(ctx context.Context) (time.Duration, error) {
 	// Only a failure can end the time, and the relay that saw it checks.
 	for _, t := range u.catalog.find(func(t *target) bool { return t.PauseAfter > 0 && t.failed.Load() }) {
 		t.failed.Store(false)
-		paused, err := u.webhooks.PauseIfGivenUp(ctx, caller.Caller{Kind: caller.Relay, Workspace: t.Workspace, Name: "relay:" + u.dispatcher.name, Address: "relay"}, t.ID)
+		service := webhooks.NewService(webhooks.Config{DB: u.db, Profile: u.profile()})
+		paused, err := service.PauseIfGivenUp(ctx, caller.Caller{Kind: caller.Relay, Workspace: t.Workspace, Name: "relay:" + u.dispatcher.name, Address: "relay"}, t.ID)
 		if err != nil && !errors.Is(err, fault.ErrNotFound) {
 			t.failed.Store(true)
 			return 0, err

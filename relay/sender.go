@@ -26,12 +26,12 @@ type sender struct {
 	client  *egress.Client
 	metrics *metrics
 	log     *slog.Logger
-
-	userAgent, headerPrefix string
+	// profile returns the profile in force.
+	profile func() *profile.Profile
 }
 
-func newSender(client *egress.Client, p *profile.Profile, m *metrics, log *slog.Logger) *sender {
-	return &sender{client: client, metrics: m, log: log, userAgent: p.UserAgent, headerPrefix: http.CanonicalHeaderKey(p.HeaderPrefix)}
+func newSender(client *egress.Client, inForce func() *profile.Profile, m *metrics, log *slog.Logger) *sender {
+	return &sender{client: client, metrics: m, log: log, profile: inForce}
 }
 
 // send makes one attempt at a claimed delivery.
@@ -68,7 +68,8 @@ func (s *sender) sign(t *target, a *message.Attempt) message.Request {
 	if t.previous != nil && t.Overlaps(a.At) {
 		signer, standard = t.previous, standard+" "+t.previous.SignStandard(d.ID, timestamp, d.Body)
 	}
-	r := message.Request{UserAgent: s.userAgent, HeaderPrefix: s.headerPrefix, Signature: signer.Sign(d.Body), StandardSignature: standard}
+	app := s.profile()
+	r := message.Request{UserAgent: app.UserAgent, HeaderPrefix: app.HeaderPrefix, Signature: signer.Sign(d.Body), StandardSignature: standard}
 	for _, h := range t.headers {
 		r.OwnHeaders = append(r.OwnHeaders, h.Name)
 	}

@@ -21,14 +21,9 @@ type upgrader struct {
 // awaitRedis returns when Redis answers or ctx ends. A relay then checks its settings before
 // it upgrades, so that it does not stop the older relays only to exit itself.
 func awaitRedis(ctx context.Context, db *redisdb.DB, log *slog.Logger) error {
-	ctx, answered := context.WithCancel(ctx)
-	defer answered()
-	return repeat(ctx, log, "start", func(ctx context.Context) (time.Duration, error) {
+	return untilDone(ctx, log, "start", func(ctx context.Context) error {
 		_, err := db.Now(ctx)
-		if err == nil {
-			answered()
-		}
-		return 0, err
+		return err
 	})
 }
 

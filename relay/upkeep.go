@@ -5,7 +5,8 @@ import (
 	"log/slog"
 	"time"
 
-	"gatepost/internal/webhooks"
+	"gatepost/internal/profile"
+	"gatepost/internal/redisdb"
 	"gatepost/internal/webhooks/queue"
 )
 
@@ -22,7 +23,8 @@ const (
 // upkeep holds the jobs that run on a timer.
 type upkeep struct {
 	queues     *queue.Queues
-	webhooks   *webhooks.Service
+	db         *redisdb.DB
+	profile    func() *profile.Profile
 	catalog    *catalog
 	dispatcher *dispatcher
 	retention  time.Duration

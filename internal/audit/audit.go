@@ -57,6 +57,7 @@ const (
 	SecretRevealed   Action = "webhook.secret_revealed"
 	StoreRestored    Action = "store.restored"
 	StoreRekeyed     Action = "store.rekeyed"
+	ProfileStored    Action = "profile.stored"
 	ShadowReset      Action = "routes.report_reset"
 )
 
@@ -68,7 +69,7 @@ func Actions() []Action {
 		TokenMinted, TokenImported, TokenRevoked, TokenUpdated, TokenSuspended, TokenResumed, TokenRotated,
 		WebhookCreated, WebhookUpdated, WebhookPaused, WebhookResumed, WebhookDeleted, WebhookTested,
 		WebhookReplayed, WebhookRecovered, SecretRotated, SecretRevealed,
-		StoreRestored, StoreRekeyed, ShadowReset,
+		StoreRestored, StoreRekeyed, ProfileStored, ShadowReset,
 	}
 }
 

@@ -25,6 +25,8 @@ type Change struct {
 	groups []group
 	// recorded holds the workspaces that have an entry in this change.
 	recorded map[string]bool
+	// noLog means that the installation has no log yet in which to record the change.
+	noLog bool
 }
 
 type group struct {
@@ -50,7 +52,7 @@ func Commit(ctx context.Context, db *redisdb.DB, by caller.Caller, watch []strin
 			}
 			c.record(ctx, by.Workspace, e)
 		}
-		if c.Write.Len() > 0 && len(c.recorded) == 0 && !c.Restores {
+		if c.Write.Len() > 0 && len(c.recorded) == 0 && !c.Restores && !c.noLog {
 			return errors.New("refusing a change that has no audit entry")
 		}
 		for workspace := range c.recorded {
@@ -94,6 +96,18 @@ func (c *Change) RecordInAll(ctx context.Context, workspaces map[string]bool, ac
 	if len(workspaces) == 0 {
 		c.record(ctx, field.DefaultWorkspace, Entry{Action: action, Target: field.DefaultWorkspace, Detail: detail})
 	}
+}
+
+// RecordInExisting records a change to the whole installation in every workspace. With no
+// workspace there is no log, and it makes none, so that an empty Redis stays fit for a
+// restore. The change must watch WorkspacesKey.
+func (c *Change) RecordInExisting(ctx context.Context, action Action, detail string) error {
+	workspaces, err := c.Read.SMembers(ctx, WorkspacesKey(c.DB)).Result()
+	for _, workspace := range workspaces {
+		c.record(ctx, workspace, Entry{Action: action, Target: workspace, Detail: detail})
+	}
+	c.noLog = err == nil && len(workspaces) == 0
+	return c.Err(err)
 }
 
 func (c *Change) record(ctx context.Context, workspace string, e Entry) {

@@ -79,6 +79,7 @@ var ownVerbs = map[Action]string{OwnerSignedIn: "signed in", PasswordSet: "set t
 var workspaceVerbs = map[Action]string{
 	StoreRestored: "restored a backup",
 	StoreRekeyed:  "encrypted the signing secrets with a new key",
+	ProfileStored: "stored a profile",
 	ShadowReset:   "reset the shadow report",
 }
 

@@ -15,6 +15,7 @@ import (
 	"gatepost/internal/audit"
 	"gatepost/internal/caller"
 	"gatepost/internal/identity"
+	"gatepost/internal/profile/stored"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/webhooks"
 )
@@ -26,7 +27,7 @@ type writer struct {
 	counts Counts
 }
 
-// Write writes the owners, tokens, subscriptions and audit logs of every
+// Write writes the stored profile, and the owners, tokens, subscriptions and audit logs of every
 // workspace, without stopping anything. It has every change that was complete
 // when it started; one made while it runs may or may not be in it.
 func Write(ctx context.Context, db *redisdb.DB, by caller.Caller, w io.Writer) (Counts, error) {
@@ -50,7 +51,7 @@ func (b *writer) write(line backupLine) error {
 }
 
 func (b *writer) writeAll(ctx context.Context) error {
-	if err := b.write(backupLine{Header: &backupHeader{Kind: backupKind, Format: redisdb.Format, MadeAt: time.Now().UTC()}}); err != nil {
+	if err := b.header(ctx); err != nil {
 		return err
 	}
 	if err := b.subscriptions(ctx); err != nil {
@@ -67,6 +68,19 @@ func (b *writer) writeAll(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func (b *writer) header(ctx context.Context) error {
+	header := backupHeader{Kind: backupKind, Format: redisdb.Format, MadeAt: time.Now().UTC()}
+	app, err := stored.Load(ctx, b.db)
+	if app != nil {
+		header.Profile, err = app.Encode()
+	}
+	// A Redis user whose rules leave the profile out can still save the rest.
+	if err != nil && !redisdb.Denied(err) {
+		return err
+	}
+	return b.write(backupLine{Header: &header})
 }
 
 func (b *writer) subscriptions(ctx context.Context) error {

@@ -37,6 +37,9 @@ type backupHeader struct {
 	Kind   string    `json:"kind"`
 	Format int       `json:"format"`
 	MadeAt time.Time `json:"made_at"`
+	// Profile is the text of the stored profile, if there is one. It stands here because an
+	// earlier release passes over a field that it does not know, but refuses such a line.
+	Profile string `json:"profile,omitempty"`
 }
 
 type backupAudit struct {
@@ -70,7 +73,7 @@ func (n *Counts) add(line *backupLine) {
 	}
 }
 
-// readBackup calls visit for each line between the header and the end, and then
+// readBackup calls visit for each line before the end, starting with the header, and then
 // returns the checksum, if it holds.
 func readBackup(r io.Reader, visit func(*backupLine) error) (string, error) {
 	lines, sum := bufio.NewScanner(r), sha256.New()
@@ -83,7 +86,9 @@ func readBackup(r io.Reader, visit func(*backupLine) error) (string, error) {
 			return "", errors.New("the file is not a backup made by `gatepost backup`; if it is compressed, unpack it first")
 		case err != nil:
 		case n == 1:
-			err = redisdb.CheckFormat(strconv.Itoa(line.Header.Format))
+			if err = redisdb.CheckFormat(strconv.Itoa(line.Header.Format)); err == nil {
+				err = visit(&line)
+			}
 		case line.End == nil:
 			err = visit(&line)
 		case line.End.SHA256 != hex.EncodeToString(sum.Sum(nil)):

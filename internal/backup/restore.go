@@ -11,6 +11,8 @@ import (
 	"gatepost/internal/base/fault"
 	"gatepost/internal/caller"
 	"gatepost/internal/identity/access"
+	"gatepost/internal/profile"
+	"gatepost/internal/profile/stored"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/webhooks"
 	"gatepost/internal/webhooks/secrets"
@@ -20,10 +22,12 @@ const restoreBatch = 500
 
 // restore is one run of Restore.
 type restore struct {
-	db         *redisdb.DB
-	checksum   string
-	keyID      string
-	counts     Counts
+	db       *redisdb.DB
+	checksum string
+	keyID    string
+	counts   Counts
+	// profile is nil if the backup has none.
+	profile    *profile.Profile
 	workspaces map[string]bool
 	// revoked holds the tokens that have a line saying so. An earlier line of the
 	// same token is skipped, so that it does not work even for a moment.
@@ -37,7 +41,8 @@ type restore struct {
 // writes anything, and the ring too unless that is nil. If it is cut short,
 // running it again with the same file carries on.
 //
-// It never writes over data, which could bring a revoked token back.
+// It never writes over data, which could bring a revoked token back. The exception is
+// the stored profile, which a service that started first may have put there: the backup's replaces it.
 func Restore(ctx context.Context, db *redisdb.DB, by caller.Caller, file io.ReadSeeker, ring *secrets.Keyring) (_ Counts, err error) {
 	if err := by.May(nil, caller.Operate); err != nil {
 		return Counts{}, err
@@ -59,6 +64,9 @@ func Restore(ctx context.Context, db *redisdb.DB, by caller.Caller, file io.Read
 	}
 	skip := r.done
 	_, err = readBackup(file, func(line *backupLine) error {
+		if line.Header != nil {
+			return nil
+		}
 		if skip--; skip >= 0 {
 			return nil
 		}
@@ -76,6 +84,8 @@ func Restore(ctx context.Context, db *redisdb.DB, by caller.Caller, file io.Read
 func (r *restore) survey(line *backupLine) error {
 	r.counts.add(line)
 	switch {
+	case line.Header != nil:
+		return r.readProfile(line.Header.Profile)
 	case line.Token != nil:
 		if line.Token.Record.RevokedAt != 0 {
 			r.revoked[line.Token.SHA256] = true
@@ -95,13 +105,23 @@ func (r *restore) survey(line *backupLine) error {
 	return nil
 }
 
+func (r *restore) readProfile(text string) (err error) {
+	if text == "" {
+		return nil
+	}
+	if r.profile, err = profile.Parse([]byte(text)); err != nil {
+		return fmt.Errorf("this build cannot read its profile (%s); upgrade Gatepost", err.Error())
+	}
+	return nil
+}
+
 func (r *restore) progressKey() string { return r.db.Prefix + "restoring" }
 
 func (r *restore) progress() string { return r.checksum + " " + strconv.Itoa(r.done) }
 
 func (r *restore) findProgress(ctx context.Context) error {
-	stored, err := r.db.Get(ctx, r.db.Client, r.progressKey())
-	if done, same := strings.CutPrefix(stored, r.checksum+" "); same {
+	progress, err := r.db.Get(ctx, r.db.Client, r.progressKey())
+	if done, same := strings.CutPrefix(progress, r.checksum+" "); same {
 		r.done = int(redisdb.Number(done))
 	}
 	return err
@@ -114,7 +134,7 @@ func (r *restore) flush(ctx context.Context, by caller.Caller, last bool) error 
 	r.done += len(r.batch)
 	defer func() { r.batch = nil }()
 	return audit.Apply(ctx, r.db, by, []string{r.progressKey(), audit.WorkspacesKey(r.db)}, func(c *audit.Change) error {
-		stored, err := c.Get(ctx, c.Read, r.progressKey())
+		progress, err := c.Get(ctx, c.Read, r.progressKey())
 		if err != nil {
 			return err
 		}
@@ -122,13 +142,18 @@ func (r *restore) flush(ctx context.Context, by caller.Caller, last bool) error 
 		if err != nil {
 			return c.Err(err)
 		}
-		if used == 0 && stored != expected && strings.HasPrefix(stored, r.checksum+" ") {
+		if used == 0 && progress != expected && strings.HasPrefix(progress, r.checksum+" ") {
 			return fmt.Errorf("%w: a failover or another restore of this backup has changed how far it has come; run the restore again", fault.ErrConflict)
 		}
-		if used > 0 || stored != expected && (!first || stored != "") {
-			return fmt.Errorf("%w: the store holds data already; restore into an empty Redis, or under another --prefix", fault.ErrConflict)
+		if used > 0 || progress != expected && (!first || progress != "") {
+			return fmt.Errorf("%w: Redis holds data already; restore into an empty Redis, or under another --prefix", fault.ErrConflict)
 		}
 		c.Restores = true
+		if first && r.profile != nil {
+			if err := stored.Put(ctx, c, r.profile); err != nil {
+				return err
+			}
+		}
 		for _, line := range r.batch {
 			r.write(ctx, c, line)
 		}

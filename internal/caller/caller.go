@@ -95,7 +95,7 @@ func (c Caller) May(app *profile.Profile, right Right) error {
 	case !owned || right.Ability == "" && !right.session:
 		return fmt.Errorf("%w: this takes the command line", fault.ErrForbidden)
 	case !app.IsAdminRole(c.Role) && (c.Kind == Session || !right.AnyRole):
-		return fmt.Errorf("%w: this takes an owner with an admin role", fault.ErrForbidden)
+		return fmt.Errorf("%w: this takes an owner with an admin role of %s", fault.ErrForbidden, app.Origin.Public())
 	case c.Kind == Token && !slices.ContainsFunc(append(right.Abilities(app), profile.Everything), c.holds):
 		return fmt.Errorf("%w: this takes a token with the ability %s", fault.ErrForbidden, strings.Join(right.Abilities(app), " or "))
 	}

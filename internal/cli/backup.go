@@ -28,7 +28,7 @@ func (a *app) backupCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "backup [FILE]", Short: "Save the owners, tokens, subscriptions and audit logs of every workspace",
 		Args: cobra.MaximumNArgs(1), ValidArgsFunction: completeFiles,
-		Long: `Save the owners, tokens, subscriptions and audit logs of every workspace, to FILE or to standard output.
+		Long: `Save the stored profile and the owners, tokens, subscriptions and audit logs of every workspace, to FILE or to standard output.
 Signing secrets stay encrypted, so keep GATEPOST_SECRET_KEY too, somewhere else.`,
 		Example: "  gatepost backup gatepost.jsonl\n  gatepost backup | gzip > gatepost.jsonl.gz",
 		RunE: a.scoped(func(ctx context.Context, ws *workspace, args []string) (err error) {
@@ -68,9 +68,9 @@ func replaceFile(path string, write func(io.Writer) error) error {
 
 func (a *app) restoreCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "restore [FILE]", Short: "Load a backup into an empty store",
+		Use: "restore [FILE]", Short: "Load a backup into an empty Redis",
 		Args: cobra.MaximumNArgs(1), ValidArgsFunction: completeFiles,
-		Long: `Load a backup, from FILE or from standard input, into an empty store. The whole file is checked first.
+		Long: `Load a backup, from FILE or from standard input, into an empty Redis. The whole file is checked first.
 A token that was revoked after the backup was made works again: revoke it anew.`,
 		Example: "  gatepost restore gatepost.jsonl\n  gunzip -c gatepost.jsonl.gz | gatepost restore",
 		RunE: a.keyed(func(ctx context.Context, ws *workspace, args []string) error {
@@ -83,6 +83,7 @@ A token that was revoked after the backup was made works again: revoke it anew.`
 			if err != nil {
 				return err
 			}
+			a.noteRestoredProfile(ctx, ws.DB)
 			return a.answer(counts, "Restored (%s).", describeCounts(counts))
 		}),
 	}

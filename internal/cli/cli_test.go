@@ -34,8 +34,18 @@ func newShell(t *testing.T) *shell {
 
 func (s *shell) run(ctx context.Context, line string) (code int, stdout, stderr string) {
 	var out, errOut strings.Builder
-	code = Run(ctx, strings.Fields(line), Process{strings.NewReader(s.stdin), &out, &errOut, func(name string) string { return s.env[name] }})
+	code = Run(ctx, strings.Fields(line), Process{strings.NewReader(s.stdin), &out, &errOut, s.getenv(line)})
 	return code, out.String(), errOut.String()
+}
+
+// getenv keeps a shell without a Redis away from one that happens to run on this machine.
+func (s *shell) getenv(line string) func(string) string {
+	return func(name string) string {
+		if name == "GATEPOST_REDIS_URL" && s.env[name] == "" && !strings.Contains(line, "--env-file") {
+			return "redis://" + testenv.FreeAddr(s.t)
+		}
+		return s.env[name]
+	}
 }
 
 // ok demands success, and the given texts on either stream.

@@ -11,9 +11,9 @@ import (
 
 func (a *app) doctorCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "doctor", Short: "Check Redis, the secret key, the relays and the backlog", Args: arguments,
-		Long: `Check Redis, the secret key, the relays, the backlog and webhook storage, and look for events that go nowhere.
-Each finding says how to mend what is wrong.
+		Use: "doctor", Short: "Check Redis, the secret key, the profile, the gateways, the relays and the backlog", Args: arguments,
+		Long: `Check Redis, the secret key, the profile, the gateways, the relays, the backlog and webhook storage,
+and look for events that go nowhere. Each finding says how to fix what is wrong.
 Doctor changes nothing. The exit code is 1 for a failure, and 0 if there are only warnings.`,
 		Example: `  gatepost doctor
   gatepost doctor --json | jq '.findings[] | select(.status != "ok")'`,
@@ -23,7 +23,7 @@ Doctor changes nothing. The exit code is 1 for a failure, and 0 if there are onl
 				return err
 			}
 			defer db.Close()
-			report := doctor.Examine(cmd.Context(), db, a.secretKey, a.profile)
+			report := doctor.Examine(cmd.Context(), db, a.secretKey, a.givenProfile())
 			if err := a.details(report, findingRows(report.Findings)); err != nil || report.OK {
 				return err
 			}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"regexp"
@@ -9,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"gatepost/internal/base/field"
+	"gatepost/internal/identity/access"
 	"gatepost/internal/redisdb"
 )
 
@@ -18,12 +20,18 @@ var flagOfField = map[string]string{
 	"headers": "header", "secret": "secret-stdin",
 }
 
+// longWord matches what could be a token without its prefix, or the start of one.
+var longWord = regexp.MustCompile(`[0-9A-Za-z]{20}`)
+
 func usageError(cmd *cobra.Command, err error) error {
 	return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 }
 
 // report prints one line for each thing that is wrong.
-func (a *app) report(cmd *cobra.Command, err error) {
+func (a *app) report(ctx context.Context, args []string, cmd *cobra.Command, err error) {
+	if longWord.MatchString(err.Error()) {
+		a.glanceAtStored(ctx, args) // for its token prefix
+	}
 	lines := strings.Split(err.Error(), "\n")
 	for i, line := range lines {
 		for _, bad := range field.Errors(err) {
@@ -35,7 +43,7 @@ func (a *app) report(cmd *cobra.Command, err error) {
 	}
 	switch {
 	case errors.Is(err, redisdb.ErrUnreplicated):
-		a.note("Mend the replicas, then check the change and repeat it if it is a revoke.")
+		a.note("Fix the replicas, then check the change and repeat it if it is a revoke.")
 	case errors.Is(err, redisdb.ErrUnconfirmed), errors.Is(err, redisdb.ErrUndone):
 		a.note("Do not rely on the change yet. Run the command again when Redis has one primary and its replicas have caught up.")
 	case errors.Is(err, redisdb.ErrSlotMoving):
@@ -73,9 +81,14 @@ func (a *app) inputName(cmd *cobra.Command, name string) string {
 // redact hides a token, a signing secret or a Redis password that was typed in
 // the wrong place, because errors quote their input and end up in CI logs.
 func (a *app) redact(text string) string {
+	if kept := a.stored.profile; kept != nil {
+		text = regexp.MustCompile(kept.SecretPattern()).ReplaceAllString(text, "${1}[hidden]")
+	} else if a.stored.err != nil { // the prefix is unknown, so go by the length
+		text = regexp.MustCompile(fmt.Sprintf(`[0-9A-Za-z]{%d,}`, access.SecretChars)).ReplaceAllString(text, "[hidden]")
+	}
 	secret := regexp.MustCompile(a.profile.SecretPattern() + `|(rediss?(?:\+\w+)?://)[^\s"]*@`)
 	return secret.ReplaceAllStringFunc(text, func(found string) string {
-		if strings.HasSuffix(found, "://user:password@") { // the store's own example
+		if strings.HasSuffix(found, "://user:password@") { // the example in a message about the URL
 			return found
 		}
 		return secret.ReplaceAllString(found, "${1}${2}[hidden]")

@@ -32,7 +32,7 @@ func (a *app) publishCommand() *cobra.Command {
 				return err
 			}
 			if !a.profile.HasEvent(event.Event) {
-				a.note("warning: %s is not in the catalogue, so only subscriptions to * or a matching pattern get it", event.Event)
+				a.note("warning: %s is not an event of %s, so only subscriptions to * or a matching pattern get it", event.Event, a.profile.Origin)
 			}
 			return a.answer(webhooks.PublishedJSON{ID: id, Event: event.Event}, "Published %s as %s.", event.Event, id)
 		}),

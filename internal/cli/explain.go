@@ -26,7 +26,7 @@ func (a *app) tokenExplain() *cobra.Command {
 	var caddyfile string
 	cmd := &cobra.Command{
 		Use: "explain", Short: "Say whether a request would pass, and why",
-		Long: `Say whether a request would pass, by which rule and check, and how to mend a refusal.
+		Long: `Say whether a request would pass, by which rule and check, and how to fix a refusal.
 The token comes from standard input, or from --id. This counts as no use of it.
 To try another form than Bearer, give the whole header, such as "X-Api-Key: TOKEN".
 The rules are those of the running gateways, or of --caddyfile. A refusal exits 0 too.`,
@@ -40,7 +40,7 @@ The rules are those of the running gateways, or of --caddyfile. A refusal exits 
 		},
 		RunE: a.scoped(func(ctx context.Context, ws *workspace, _ []string) (err error) {
 			if caddyfile != "" {
-				if q.Maps, err = explain.ReadCaddyfile(ctx, caddyfile, a.loadedProfile); err != nil {
+				if q.Maps, err = explain.ReadCaddyfile(ctx, caddyfile, a.profile); err != nil {
 					return err
 				}
 			}

@@ -24,7 +24,8 @@ var globalFlagsOf = map[string]string{
 	"backup": connects, "restore": connects + "min-replicas " + keyed, "rekey": connects + "min-replicas " + keyed,
 	"audit": reads, "publish": writes, "events set-aside": reads, "workspace list": connects,
 	"init":   "redis-url prefix workspace min-replicas " + keyed + sends,
-	"keygen": "", "version": "", "profile show": "profile", "routes from-openapi": "profile", "routes report": writes,
+	"keygen": "", "version": "", "routes from-openapi": connects, "routes report": writes,
+	"profile show": connects, "profile store": connects + "min-replicas",
 
 	"owner list": reads, "owner show": reads, "owner create": writes, "owner invite": writes,
 	"owner set": writes, "owner activate": writes, "owner deactivate": writes,

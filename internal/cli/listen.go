@@ -63,6 +63,11 @@ func (a *app) runListen(cmd *cobra.Command, f *listenFlags) error {
 	if err != nil {
 		return err
 	}
+	if f.subscription == "" { // otherwise the profile has come with the secret
+		if err := a.chooseProfileWithoutRedis(cmd.Context()); err != nil {
+			return err
+		}
+	}
 	listener, err := f.service.listener()
 	if err != nil {
 		return err

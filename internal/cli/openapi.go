@@ -40,8 +40,11 @@ file and keeps what is in it. A file that does not exist starts as a copy of the
   gatepost routes from-openapi openapi.yaml --abilities-from tags --add-to-profile acme.json > routes.caddy
   gatepost routes from-openapi openapi.json --base-path /api/v1 --json`,
 		ValidArgsFunction: firstArgument(cobra.FixedCompletions([]string{"json", "yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt)),
-		RunE: func(_ *cobra.Command, args []string) error {
+		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := checkOpenAPIFlags(options, profileFile); err != nil {
+				return err
+			}
+			if err := a.chooseProfileWithoutRedis(cmd.Context()); err != nil {
 				return err
 			}
 			result, err := a.convertOpenAPI(args[0], options)
@@ -105,7 +108,7 @@ func (a *app) showRoutes(routes derivedRoutes, profileFile string) error {
 		a.note("warning: %s", warning)
 	}
 	if missing := routes.MissingAbilities; len(missing) > 0 {
-		a.note("warning: the gateway will not load these rules until the profile's abilities include %s; --add-to-profile FILE adds them", strings.Join(missing, ", "))
+		a.note("warning: the gateway will not load these rules until the abilities of %s include %s; --add-to-profile FILE adds them", a.profile.Origin, strings.Join(missing, ", "))
 	}
 	if profileFile != "" {
 		a.noteAddedAbilities(routes.AddedAbilities, profileFile)
@@ -120,9 +123,9 @@ func (a *app) noteAddedAbilities(added []string, profileFile string) {
 		a.note("Added %s to %s.", strings.Join(added, ", "), profileFile)
 	}
 	if !sameFile(profileFile, a.loadedProfile) {
-		a.note("To use that profile, name it in %s for every service and for this command line.", profile.Variable)
+		a.note("To use that profile, run `gatepost profile store --profile %s`, or name it in %s for every service and for this command line.", profileFile, profile.Variable)
 	} else if len(added) > 0 {
-		a.note("Restart the services so that they read the profile again.")
+		a.note("Restart the services so that they read the profile again, and run `gatepost profile store` to update the copy in Redis.")
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"gatepost/internal/caller"
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/signin"
+	"gatepost/internal/profile"
 )
 
 func (a *app) ownerCommand() *cobra.Command {
@@ -77,16 +78,16 @@ func (a *app) ownerShow() *cobra.Command {
 			}
 			return a.details(o, [][]string{
 				{"ID", o.ID}, {"Name", o.Name}, {"Email", o.Email}, {"Role", o.Role}, {"Status", ownerStatus(o.OwnerInfo)},
-				{"Tokens", count(o.Tokens) + " not revoked"}, {"Admin pages", waysToSignIn(o)},
+				{"Tokens", count(o.Tokens) + " not revoked"}, {"Admin pages", waysToSignIn(o, a.profile.Origin)},
 			})
 		}),
 	}
 }
 
-func waysToSignIn(o identity.OwnerAccount) string {
+func waysToSignIn(o identity.OwnerAccount, roles profile.Origin) string {
 	switch {
 	case !o.Admin:
-		return "cannot sign in; only an active owner with an admin role can"
+		return "cannot sign in; only an active owner with an admin role of " + roles.String() + " can"
 	case o.HasPassword && o.BoundToSSO:
 		return "has a password, and uses single sign-on"
 	case o.HasPassword:

@@ -1,26 +1,25 @@
 package cli
 
 import (
+	"cmp"
+	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"gatepost/internal/base/field"
 	"gatepost/internal/profile"
+	"gatepost/internal/profile/stored"
+	"gatepost/internal/redisdb"
 )
 
 // loadProfile runs before the commands are built, as their help and completion
 // list the catalogues. After an error the default profile stays in place.
 func (a *app) loadProfile(args []string) error {
-	a.loadedProfile = a.Getenv(profile.Variable)
-	for i := 0; i < len(args) && args[i] != "--"; i++ {
-		if path, ok := strings.CutPrefix(args[i], "--profile="); ok {
-			a.loadedProfile = path
-		} else if args[i] == "--profile" && i+1 < len(args) {
-			a.loadedProfile = args[i+1]
-		}
-	}
+	a.loadedProfile = cmp.Or(flagValue(args, "--profile"), a.Getenv(profile.Variable))
 	loaded, err := profile.Load(a.loadedProfile)
 	if err == nil {
 		a.profile = loaded
@@ -32,7 +31,8 @@ func (a *app) loadProfile(args []string) error {
 
 // checkProfileFlag catches a --profile that turned out to be another flag's value.
 func (a *app) checkProfileFlag(cmd *cobra.Command) error {
-	if a.profilePath != a.loadedProfile && !cmd.DisableFlagParsing {
+	blank := cmd.Flags().Changed("profile") && a.profilePath == "" // readEnvironment reports that
+	if a.profilePath != a.loadedProfile && !blank && !cmd.DisableFlagParsing {
 		return usageError(cmd, errors.New("the flag before --profile has no value"))
 	}
 	return nil
@@ -60,13 +60,21 @@ func substitutes(standard, catalogue []profile.Entry) (pairs []string) {
 }
 
 func (a *app) profileCommand() *cobra.Command {
-	return group("profile", "Show the app's prefixes, roles, abilities and events", &cobra.Command{
+	return group("profile", "Show or store the app's prefixes, roles, abilities and events", a.profileShow(), a.profileStore())
+}
+
+func (a *app) profileShow() *cobra.Command {
+	return &cobra.Command{
 		Use: "show", Short: "Check the profile in force and print it as a file to start from", Args: arguments,
 		Long: `Check the profile in force and print it in full, as a file to start from.
-Give the same file to every service and to this command line, in GATEPOST_PROFILE.`,
+It is the file in --profile or GATEPOST_PROFILE, or else the profile stored in Redis, or else the built-in one.`,
 		Example: `  gatepost profile show > acme.json
   gatepost profile show --profile acme.json`,
-		RunE: func(*cobra.Command, []string) error {
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := a.chooseProfileWithoutRedis(cmd.Context()); err != nil {
+				return err
+			}
+			a.note("This is %s.", a.profile.Origin)
 			a.note("Fingerprint: %s", a.profile.Fingerprint())
 			if missing := a.profile.MissingAdminAbilities(); len(missing) > 0 {
 				a.note("note: the admin API asks for %s, which this profile lacks; add them to its abilities, or call those operations with a * token",
@@ -74,5 +82,41 @@ Give the same file to every service and to this command line, in GATEPOST_PROFIL
 			}
 			return a.printJSON(a.profile)
 		},
-	})
+	}
+}
+
+func (a *app) profileStore() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "store", Short: "Replace the profile stored in Redis with the given file", Args: arguments,
+		Long: `Replace the profile stored in Redis with the file in --profile or ` + profile.Variable + `.
+Running services that are given no profile switch to it within a few seconds. Restart those that are given a file.
+The app and the webhook receivers must be ready for a new header prefix. Existing tokens keep working.`,
+		Example: `  gatepost profile store --profile acme.json`,
+	}
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if a.givenProfile() == nil {
+			return usageError(cmd, fmt.Errorf("no profile is given: name its file with --profile or %s", profile.Variable))
+		}
+		return a.connected(cmd.Context(), func(db *redisdb.DB) error { return a.replaceStored(cmd.Context(), db) })
+	}
+	return cmd
+}
+
+func (a *app) replaceStored(ctx context.Context, db *redisdb.DB) error {
+	a.workspace = field.DefaultWorkspace // the profile belongs to every workspace
+	earlier, err := stored.Replace(ctx, db, a.operator(), a.profile)
+	if err != nil {
+		return err
+	}
+	answer := struct {
+		Fingerprint string `json:"fingerprint"`
+		// Replaced is the fingerprint of the earlier profile, if there was one.
+		Replaced string `json:"replaced"`
+	}{Fingerprint: a.profile.Fingerprint()}
+	inPlace := ""
+	if earlier != nil {
+		answer.Replaced = earlier.Fingerprint()
+		inPlace = ", in place of " + answer.Replaced
+	}
+	return a.answer(answer, "Stored %s in Redis (%s%s).", a.profile.Origin, answer.Fingerprint, inPlace)
 }

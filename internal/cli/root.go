@@ -33,6 +33,7 @@ type app struct {
 	json    bool
 	// loadedProfile is the file that profile came from.
 	loadedProfile string
+	stored        storedProfile
 	envFile       envFile
 }
 
@@ -44,16 +45,19 @@ func Run(ctx context.Context, args []string, process Process) int {
 	if profileErr == nil {
 		profileErr = a.loadProfile(args)
 	}
+	if profileErr == nil {
+		a.useStoredInHelp(ctx, args)
+	}
 	root := a.rootCommand()
 	if profileErr != nil {
-		a.report(root, errors.New(profileErr.Error())) // its fields are not flags
+		a.report(ctx, args, root, errors.New(profileErr.Error())) // its fields are not flags
 		return 1
 	}
 	a.adaptExamples(root)
 	root.SetArgs(append([]string{}, args...)) // cobra reads os.Args in place of nil
 	cmd, err := root.ExecuteContextC(ctx)
 	if err != nil {
-		a.report(cmd, err)
+		a.report(ctx, args, cmd, err)
 		return 1
 	}
 	return 0

@@ -67,7 +67,7 @@ func (a *app) printShadowReport(report identity.ShadowReport) error {
 	}
 	err := a.table(rows)
 	if report.Overflow > 0 {
-		a.note("warning: %d more requests found no room in the report; mend these and use --reset", report.Overflow)
+		a.note("warning: %d more requests found no room in the report; fix these and use --reset", report.Overflow)
 	}
 	return err
 }

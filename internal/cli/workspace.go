@@ -32,7 +32,9 @@ type action func(ctx context.Context, ws *workspace, args []string) error
 
 // scoped runs an action that touches no signing secret, whatever the key is.
 func (a *app) scoped(act action) func(*cobra.Command, []string) error {
-	return func(cmd *cobra.Command, args []string) error { return a.runScoped(cmd, nil, act, args) }
+	return func(cmd *cobra.Command, args []string) error {
+		return a.runScoped(cmd, nil, a.remembering(cmd, act), args)
+	}
 }
 
 // keyed runs an action that needs the secret key.
@@ -42,12 +44,22 @@ func (a *app) keyed(act action) func(*cobra.Command, []string) error {
 		if err != nil {
 			return err
 		}
-		return a.runScoped(cmd, keys, act, args)
+		return a.runScoped(cmd, keys, a.remembering(cmd, act), args)
+	}
+}
+
+// remembering has a command that changes data also store the given profile, if none is stored.
+func (a *app) remembering(cmd *cobra.Command, act action) action {
+	return func(ctx context.Context, ws *workspace, args []string) error {
+		err := act(ctx, ws, args)
+		if err == nil && changesData(cmd) {
+			a.rememberProfile(ctx, ws.DB)
+		}
+		return err
 	}
 }
 
 func (a *app) runScoped(cmd *cobra.Command, keys *secrets.Keyring, act action, args []string) error {
-	ctx := cmd.Context()
 	if ignores(cmd, cmd.Flag("workspace")) { // such as backup, which a mistake in these must not stop
 		a.workspace, a.allowCIDRs = field.DefaultWorkspace, nil
 	}
@@ -55,6 +67,19 @@ func (a *app) runScoped(cmd *cobra.Command, keys *secrets.Keyring, act action, a
 	if err := cmp.Or(err, field.CheckWorkspace(a.workspace)); err != nil {
 		return err
 	}
+	return a.connected(cmd.Context(), func(db *redisdb.DB) error {
+		if err := a.chooseProfile(cmd, db); err != nil {
+			return err
+		}
+		return a.runIfWorkspaceFits(cmd, &workspace{
+			by: a.operator(), DB: db, Identity: identity.NewService(db, a.profile), Audit: &audit.Service{DB: db, Profile: a.profile},
+			Webhooks: webhooks.NewService(webhooks.Config{DB: db, Profile: a.profile, Keys: keys, Policy: policy}),
+		}, act, args)
+	})
+}
+
+// connected calls use with a Redis that answers and holds data that this build can read.
+func (a *app) connected(ctx context.Context, use func(*redisdb.DB) error) error {
 	db, err := redisdb.Open(a.redis)
 	if err != nil {
 		return err
@@ -66,10 +91,7 @@ func (a *app) runScoped(cmd *cobra.Command, keys *secrets.Keyring, act action, a
 	if err := db.Check(ctx); err != nil {
 		return err
 	}
-	return a.runIfWorkspaceFits(cmd, &workspace{
-		by: a.operator(), DB: db, Identity: identity.NewService(db, a.profile), Audit: &audit.Service{DB: db, Profile: a.profile},
-		Webhooks: webhooks.NewService(webhooks.Config{DB: db, Profile: a.profile, Keys: keys, Policy: policy}),
-	}, act, args)
+	return use(db)
 }
 
 // operator names the operating system's user and host for the audit log.

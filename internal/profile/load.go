@@ -34,6 +34,7 @@ func Load(path string) (*Profile, error) {
 	if err != nil {
 		return nil, fmt.Errorf("profile %s: %w", path, err)
 	}
+	p.Origin.File = path
 	return p, nil
 }
 

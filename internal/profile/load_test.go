@@ -26,8 +26,12 @@ func TestFieldsLeftOutKeepTheDefaults(t *testing.T) {
 	want.HeaderPrefix, want.Abilities = "X-Acme-", []Entry{{Name: "b"}, {Name: "a", Description: "Café"}}
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
 	for _, saved := range []string{text, "\ufeff" + text + "\r\n", utf16} {
-		if got, err := load(t, saved); err != nil || !reflect.DeepEqual(got, want) {
-			t.Errorf("%q: got %+v, %v", saved, got, err)
+		got, err := load(t, saved)
+		if err != nil {
+			t.Fatalf("%q: %v", saved, err)
+		}
+		if want.Origin.File = got.Origin.File; !reflect.DeepEqual(got, want) {
+			t.Errorf("%q: got %+v", saved, got)
 		}
 	}
 }

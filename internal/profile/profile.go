@@ -38,6 +38,9 @@ type Profile struct {
 	SeparateAdminAbilities bool `json:"separate_admin_abilities,omitempty"`
 	// Events is what a subscription can ask for, besides Everything.
 	Events []Entry `json:"events"`
+
+	// Origin is for messages, and no part of the profile's text.
+	Origin Origin `json:"-"`
 }
 
 // HasAbility reports whether a token can hold the named ability.

@@ -89,11 +89,26 @@ type failureHook func()
 func (h failureHook) DialHook(next redis.DialHook) redis.DialHook { return next }
 
 func (h failureHook) ProcessHook(next redis.ProcessHook) redis.ProcessHook {
-	return func(ctx context.Context, cmd redis.Cmder) error { return h.note(next(ctx, cmd)) }
+	return func(ctx context.Context, cmd redis.Cmder) error { return h.noteCommand(ctx, next(ctx, cmd)) }
 }
 
 func (h failureHook) ProcessPipelineHook(next redis.ProcessPipelineHook) redis.ProcessPipelineHook {
 	return func(ctx context.Context, cmds []redis.Cmder) error { return h.note(next(ctx, cmds)) }
+}
+
+type mayBeDeniedKey struct{}
+
+// MayBeDenied marks single commands for which a refusal by the ACL is an ordinary answer,
+// and so no failure for OnFailure.
+func MayBeDenied(ctx context.Context) context.Context {
+	return context.WithValue(ctx, mayBeDeniedKey{}, true)
+}
+
+func (h failureHook) noteCommand(ctx context.Context, err error) error {
+	if err != nil && ctx.Value(mayBeDeniedKey{}) != nil && Denied(err) {
+		return err
+	}
+	return h.note(err)
 }
 
 // note passes over the errors that are part of ordinary work.

@@ -68,7 +68,7 @@ func (r *slotRouter) DialHook(next redis.DialHook) redis.DialHook { return next 
 
 func (r *slotRouter) ProcessHook(redis.ProcessHook) redis.ProcessHook {
 	return func(ctx context.Context, cmd redis.Cmder) error {
-		return r.failures.note(r.onOwner(ctx, func(node *redis.Client) error { return node.Process(ctx, cmd) }))
+		return r.failures.noteCommand(ctx, r.onOwner(ctx, func(node *redis.Client) error { return node.Process(ctx, cmd) }))
 	}
 }
 

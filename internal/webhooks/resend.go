@@ -38,7 +38,7 @@ func (s *Service) SendSample(ctx context.Context, by caller.Caller, id, name str
 	if event.Name != message.TestPing {
 		if name == profile.Everything || !s.Profile.HasEvent(name) {
 			names := s.Profile.EventNames()
-			return Sent{}, field.Errorf("event", "%s is not an event; choose from %s", field.Quote(name), strings.Join(names[:len(names)-1], ", "))
+			return Sent{}, field.Errorf("event", "%s is not an event of %s; choose from %s", field.Quote(name), s.Profile.Origin, strings.Join(names[:len(names)-1], ", "))
 		}
 		event.Data = s.Profile.SampleData(name)
 	}

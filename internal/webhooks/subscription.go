@@ -77,7 +77,7 @@ func ParseEvents(p *profile.Profile, names []string) ([]string, error) {
 	for _, name := range names {
 		name = strings.TrimSpace(name)
 		if !p.HasEvent(name) && !slices.Contains(Patterns(p), name) {
-			return nil, field.Errorf("events", "%s is not an event; choose from %s", field.Quote(name), strings.Join(append(p.EventNames(), Patterns(p)...), ", "))
+			return nil, field.Errorf("events", "%s is not an event of %s; choose from %s", field.Quote(name), p.Origin, strings.Join(append(p.EventNames(), Patterns(p)...), ", "))
 		}
 		if !slices.Contains(events, name) {
 			events = append(events, name)

@@ -147,7 +147,7 @@ func (s *server) authorize(op operation) func(huma.Context, func(huma.Context)) 
 	return func(ctx huma.Context, next func(huma.Context)) {
 		r, w := humago.Unwrap(ctx)
 		req := s.guardRequest(r)
-		req.Roles = roles
+		req.Roles, req.RolesFrom = roles, s.Profile.Origin
 		decision := check(req)
 		s.Decided(decision.Outcome)
 		if decision.Outcome.Refused() {

@@ -1,4 +1,4 @@
-// Package doctor examines an installation and says how to mend what is wrong.
+// Package doctor examines an installation and says how to fix what is wrong.
 // It writes nothing to Redis.
 package doctor
 
@@ -45,13 +45,13 @@ type Report struct {
 }
 
 // Examine runs every check that it can: none after Redis proves unusable,
-// and none on data of an unknown format. secretKey may be empty.
-func Examine(ctx context.Context, db *redisdb.DB, secretKey string, app *profile.Profile) Report {
-	findings := examine(ctx, db, secretKey, app)
+// and none on data of an unknown format. secretKey may be empty, and given is nil if no profile is given.
+func Examine(ctx context.Context, db *redisdb.DB, secretKey string, given *profile.Profile) Report {
+	findings := examine(ctx, db, secretKey, given)
 	return Report{Findings: findings, OK: !slices.ContainsFunc(findings, func(f Finding) bool { return f.Status == Failure })}
 }
 
-func examine(ctx context.Context, db *redisdb.DB, secretKey string, app *profile.Profile) []Finding {
+func examine(ctx context.Context, db *redisdb.DB, secretKey string, given *profile.Profile) []Finding {
 	err := db.CheckPrimary(ctx)
 	if err == nil {
 		err = db.CheckSlot(ctx)
@@ -64,8 +64,7 @@ func examine(ctx context.Context, db *redisdb.DB, secretKey string, app *profile
 		return append(findings, Finding{"format", Failure, err.Error(), "Install the release that wrote the data, or a later one."})
 	}
 	findings = append(findings, fine("format", "this build reads the data (version %d)", redisdb.Format), checkKey(ctx, db, secretKey))
-	findings = append(findings, checkProfile(ctx, db, app.Fingerprint()), checkAdminAbilities(app))
-	return slices.Concat(findings, checkDelivery(ctx, db), checkStorage(ctx, db), checkEvents(ctx, db))
+	return slices.Concat(findings, checkProfiles(ctx, db, given), checkDelivery(ctx, db), checkStorage(ctx, db), checkEvents(ctx, db))
 }
 
 func unusable(err error) Finding {
@@ -90,8 +89,10 @@ func fine(check, format string, args ...any) Finding {
 	return Finding{Check: check, Status: OK, Detail: fmt.Sprintf(format, args...)}
 }
 
+const runAsAdmin = "Run doctor again, as a Redis user that may read all of Gatepost's keys and run scripts."
+
 func unreadable(check string, err error) Finding {
-	return Finding{check, Failure, err.Error(), "Run doctor again, as a Redis user that may read all of Gatepost's keys and run scripts."}
+	return Finding{check, Failure, err.Error(), runAsAdmin}
 }
 
 func checkKey(ctx context.Context, db *redisdb.DB, secretKey string) Finding {
@@ -111,12 +112,12 @@ func checkKey(ctx context.Context, db *redisdb.DB, secretKey string) Finding {
 	case ring == nil:
 		return Finding{check, Warning, "GATEPOST_SECRET_KEY is not set here, so it was not checked", fix}
 	case id == "":
-		return fine(check, "is well formed; the store has no key yet and will take the first that is used")
+		return fine(check, "is well formed; Redis has no key on record yet and will take the first that is used")
 	}
 	if err := ring.Check(id); err != nil {
 		return Finding{check, Failure, err.Error(), fix}
 	}
-	return fine(check, "is the store's (id %s)", id)
+	return fine(check, "matches the key on record in Redis (id %s)", id)
 }
 
 func checkDelivery(ctx context.Context, db *redisdb.DB) []Finding {
@@ -132,7 +133,8 @@ func checkDelivery(ctx context.Context, db *redisdb.DB) []Finding {
 }
 
 func checkRelays(ctx context.Context, db *redisdb.DB, waiting int64) Finding {
-	const check, fix = "relays", "Start `gatepost relay` with the same Redis URL, prefix and secret key. If one has exited, its log says why."
+	const check, fix = "relays", "Start `gatepost relay`, or `gatepost-caddy run` if its Caddyfile has a gatepost_relay block, " +
+		"with the same Redis URL, prefix and secret key. If one has exited, its log says why."
 	relays, err := queue.New(db).LiveRelays(ctx)
 	switch {
 	case err != nil:
@@ -149,9 +151,9 @@ func checkBacklog(stream queue.Backlog, queues queue.QueueStats) Finding {
 	f := fine("backlog", "%s in the stream, %s queued, %d held for paused subscriptions", describe(stream), describe(queues.Queued), queues.Held.Count)
 	switch {
 	case stream.Oldest > lateAfter:
-		f.Status, f.Fix = Failure, "Events are not being taken in. Start a relay, or read the logs of those that run."
+		f.Status, f.Fix = Failure, "Events are not being taken in. Start a relay, or read the logs of those that run. A relay that runs inside gatepost-caddy writes to Caddy's log."
 	case queues.Queued.Oldest > lateAfter:
-		f.Status, f.Fix = Warning, "Find the slow receiver with `gatepost webhook list`, then have it mended or pause it. If all are behind, add a relay."
+		f.Status, f.Fix = Warning, "Find the slow receiver with `gatepost webhook list`, then have it fixed or pause it. If all are behind, add a relay."
 	}
 	return f
 }

@@ -8,7 +8,9 @@ import (
 	"testing"
 	"time"
 
+	"gatepost/internal/identity"
 	"gatepost/internal/profile"
+	"gatepost/internal/profile/stored"
 	"gatepost/internal/redisdb"
 	"gatepost/internal/testenv"
 	"gatepost/internal/webhooks"
@@ -71,6 +73,10 @@ func TestFindings(t *testing.T) {
 		"no key":              {key: " ", want: "secret_key warning"},
 		"malformed key":       {key: "short", want: "secret_key failure"},
 		"another key":         {commands: "SET {gatepost}:key-id 000000000000", want: "secret_key failure, webhook_format warning"},
+		"no gateway":          {commands: "DEL {gatepost}:route-maps", want: "gateways warning"},
+		"no stored profile":   {commands: "DEL {gatepost}:profile", want: "stored_profile warning"},
+		"another profile":     {commands: `SET {gatepost}:profile {"token_prefix":"acme_"}`, want: "stored_profile warning"},
+		"damaged profile":     {commands: "SET {gatepost}:profile nonsense", want: "stored_profile failure"},
 		"no relay, no work":   {commands: noRelay, want: "relays warning"},
 		"dead relay and work": {commands: "ZADD {gatepost}:relays 1 r;XADD {gatepost}:events * event e", want: "relays failure"},
 		"stuck stream":        {commands: "XADD {gatepost}:events 1000-0 event e", want: "backlog failure"},
@@ -80,6 +86,11 @@ func TestFindings(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			server := testenv.Redis(t, soundRedis...)
+			db := open(t, server.URL())
+			testenv.Must(stored.Remember(t.Context(), db, soundProfile()))
+			if err := identity.NewGatewayStore(db).PublishRouteMap(t.Context(), "g", &identity.RouteMap{Profile: soundProfile().Fingerprint()}); err != nil {
+				t.Fatal(err)
+			}
 			// The heartbeat is ahead of the clock, so that it lasts on a slow machine.
 			for command := range strings.SplitSeq(strings.TrimSuffix(fmt.Sprintf("ZADD {gatepost}:relays %d r;%s", now+3_600_000, c.commands), ";"), ";") {
 				var args []any
@@ -110,7 +121,7 @@ func TestWritesNothingAndKnowsTheStoresKey(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if report := Examine(t.Context(), db, key, soundProfile()); !slices.Contains(report.Findings, fine("secret_key", "is the store's (id %s)", id)) {
+	if report := Examine(t.Context(), db, key, soundProfile()); !slices.Contains(report.Findings, fine("secret_key", "matches the key on record in Redis (id %s)", id)) {
 		t.Errorf("the key was not recognised: %+v", report)
 	}
 }

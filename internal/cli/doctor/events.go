@@ -108,12 +108,12 @@ func checkSetAside(ctx context.Context, q *queue.Queues) Finding {
 	where := nameSome(kept, func(s queue.SetAsideSummary) string {
 		return fmt.Sprintf("%d in %s (%s)", s.Count, s.Workspace, lastSeen(s.LastAt))
 	})
-	// The entries stay for weeks after the app has been mended.
+	// The entries stay for weeks after the app has been fixed.
 	if time.Since(kept[0].LastAt) > queue.NoticeRetention {
 		return fine(check, "no event was set aside in the last 24 hours; older ones are kept: %s", where)
 	}
 	return Finding{check, Warning, "events broke the rules and were set aside: " + where,
-		fmt.Sprintf("Read the reasons with `gatepost --workspace %s events set-aside`, mend the app, and publish the events again.", kept[0].Workspace)}
+		fmt.Sprintf("Read the reasons with `gatepost --workspace %s events set-aside`, fix the app, and publish the events again.", kept[0].Workspace)}
 }
 
 func notChecked(check string, err error) Finding {

@@ -51,7 +51,7 @@ func checkWebhookFormat(ctx context.Context, db *redisdb.DB) Finding {
 		return Finding{check, Warning, "the upgrade of the webhook data has begun and is not finished, so events wait in the stream",
 			"Keep a relay of this release running, and read its log if this lasts. It waits for older relays to stop, and carries on where the last one left off."}
 	}
-	// Subscriptions and relays both store the id of the secret key, so a store without one is new.
+	// Subscriptions and relays both store the id of the secret key, so a Redis without one is new.
 	switch id, err := webhooks.StoredKeyID(ctx, db); {
 	case err != nil:
 		return notChecked(check, err)
@@ -59,7 +59,7 @@ func checkWebhookFormat(ctx context.Context, db *redisdb.DB) Finding {
 		return fine(check, "there is no webhook data yet")
 	}
 	return Finding{check, Warning, "no relay of this release has run yet, so the webhook data still has format 1 and no budget applies",
-		"Start a relay of this release, which upgrades the data. If an earlier release has used this Redis, follow docs/upgrading.md first."}
+		"Start a relay of this release, by itself or inside gatepost-caddy, which upgrades the data. If an earlier release has used this Redis, follow docs/upgrading.md first."}
 }
 
 // checkMissingBudget tells apart the reasons for which no relay has stored a budget.
@@ -117,14 +117,14 @@ func checkGivenUp(s queue.Storage, holdings []queue.Holding) Finding {
 	case total == 0:
 		return fine(check, "no delivery has been given up")
 	case len(losing) == 0:
-		return fine(check, "deliveries were given up in the past (%d in all), by subscriptions that have since been mended or deleted", total)
+		return fine(check, "deliveries were given up in the past (%d in all), by subscriptions that have since been fixed or deleted", total)
 	}
 	where := nameSome(losing, func(h queue.Holding) string {
 		return fmt.Sprintf("%d of %s in workspace %s", h.GivenUp, h.Subscription, h.Workspace)
 	})
 	return Finding{check, Warning, "deliveries were given up and cannot be recovered: " + where,
 		"Tell the receiver's owner; `gatepost webhook storage --all-workspaces` gives the reasons. To save the deliveries that are left, " +
-			"mend or resume the subscription and run `gatepost webhook recover ID --since TIME`."}
+			"fix or resume the subscription and run `gatepost webhook recover ID --since TIME`."}
 }
 
 func mebibytes(bytes int64) string { return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20)) }

@@ -17,7 +17,7 @@ func ParseAbilities(p *profile.Profile, names []string) (Abilities, error) {
 	for _, name := range names {
 		name = strings.TrimSpace(name)
 		if !p.HasAbility(name) {
-			return nil, field.Errorf("abilities", "%s is not an ability; choose from %s", field.Quote(name), strings.Join(p.AbilityNames(), ", "))
+			return nil, field.Errorf("abilities", "%s is not an ability of %s; choose from %s", field.Quote(name), p.Origin, strings.Join(p.AbilityNames(), ", "))
 		}
 		if !slices.Contains(abilities, name) {
 			abilities = append(abilities, name)

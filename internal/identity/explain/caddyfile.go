@@ -18,6 +18,7 @@ import (
 	"gatepost/internal/base/field"
 	"gatepost/internal/base/textfile"
 	"gatepost/internal/identity"
+	"gatepost/internal/identity/guard"
 	"gatepost/internal/profile"
 )
 
@@ -32,8 +33,9 @@ var (
 )
 
 // ReadCaddyfile returns a map for each gatepost handler that Caddy makes of a file. It runs
-// Caddy's adapt command, so that the command line need not link Caddy. profilePath may be empty.
-func ReadCaddyfile(ctx context.Context, path, profilePath string) ([]identity.RouteMap, error) {
+// Caddy's adapt command, so that the command line need not link Caddy.
+// A handler that names no profile of its own is checked against app.
+func ReadCaddyfile(ctx context.Context, path string, app *profile.Profile) ([]identity.RouteMap, error) {
 	program, err := findCaddy()
 	if err != nil {
 		return nil, err
@@ -50,7 +52,7 @@ func ReadCaddyfile(ctx context.Context, path, profilePath string) ([]identity.Ro
 	cmd := exec.CommandContext(ctx, program, "adapt", "--adapter", "caddyfile", "--config", "-")
 	var log bytes.Buffer
 	cmd.Stdin = strings.NewReader(fmt.Sprintf(cmp.Or(wrappers[string(firstWord.FindSubmatch(text)[1])], "%s"), source))
-	cmd.Env, cmd.Stderr = append(os.Environ(), profile.Variable+"="+profilePath), &log
+	cmd.Env, cmd.Stderr = append(os.Environ(), profile.Variable+"="+app.Origin.File), &log
 	config, err := cmd.Output()
 	if err != nil {
 		return nil, adaptError(program, path, log.Bytes(), err)
@@ -59,7 +61,27 @@ func ReadCaddyfile(ctx context.Context, path, profilePath string) ([]identity.Ro
 	if len(found) == 0 {
 		return nil, fmt.Errorf("%s: no site uses a gatepost block; add one, or name another file", path)
 	}
+	for i := range found {
+		if err := checkAbilities(&found[i], path, app); err != nil {
+			return nil, err
+		}
+		found[i].Profile = "" // a path here, and not a fingerprint
+	}
 	return found, nil
+}
+
+// checkAbilities makes the check that Caddy's adapt command can make only with a profile's file.
+func checkAbilities(m *identity.RouteMap, path string, app *profile.Profile) error {
+	if m.Profile != "" {
+		return nil
+	}
+	named := *m
+	named.Routes = slices.Clone(m.Routes)
+	for i := range named.Routes {
+		named.Routes[i].Source = cmp.Or(named.Routes[i].Source, path)
+	}
+	_, err := guard.NewPolicy(&named, app)
+	return err
 }
 
 func findCaddy() (string, error) {
@@ -103,7 +125,7 @@ func findMaps(config json.RawMessage) (found []identity.RouteMap) {
 		AppHeader []struct{ Name string } `json:"app_header"`
 	}
 	if m := &handler.RouteMap; string(object["handler"]) == `"gatepost"` && json.Unmarshal(config, &handler) == nil {
-		m.Workspace, m.Profile = cmp.Or(m.Workspace, field.DefaultWorkspace), "" // a path here, and not a fingerprint
+		m.Workspace = cmp.Or(m.Workspace, field.DefaultWorkspace)
 		for _, header := range handler.AppHeader {
 			m.AppHeaders = append(m.AppHeaders, header.Name)
 		}

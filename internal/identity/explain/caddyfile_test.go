@@ -9,6 +9,7 @@ import (
 
 	"gatepost/internal/identity"
 	"gatepost/internal/identity/routes"
+	"gatepost/internal/profile"
 )
 
 // readWith reads a Caddyfile with only the given shell scripts on PATH. The tests in e2e run a real Caddy.
@@ -21,7 +22,7 @@ func readWith(t *testing.T, scripts map[string]string) ([]identity.RouteMap, err
 			t.Fatal(err)
 		}
 	}
-	return ReadCaddyfile(t.Context(), filepath.Join(dir, "Caddyfile"), "")
+	return ReadCaddyfile(t.Context(), filepath.Join(dir, "Caddyfile"), profile.Default())
 }
 
 func TestHandlersAreFoundAtAnyDepth(t *testing.T) {

@@ -54,7 +54,7 @@ func (g *Guard) checkToken(req *Request, demand routes.Demand, token string, tok
 			decision.Outcome, reading = access.MissingAbility, unmet
 		}
 	case access.MissingRole:
-		decision.detail = "it takes one of " + strings.Join(req.Roles, ", ")
+		decision.detail = "it takes one of " + strings.Join(req.Roles, ", ") + ", the admin roles of " + req.RolesFrom.Public()
 	default:
 	}
 	decision.Reading, decision.Ability, decision.demand, decision.asked = reading, reading.Route.Needs(), demand, asked

@@ -12,6 +12,7 @@ import (
 	"gatepost/internal/identity/access"
 	"gatepost/internal/identity/routes"
 	"gatepost/internal/identity/routes/override"
+	"gatepost/internal/profile"
 )
 
 // Request is what the guard reads of an HTTP request. It changes none of it.
@@ -39,6 +40,8 @@ type Request struct {
 	OwnWorkspace bool
 	// Roles, unless nil, are those of which the token's owner must have one.
 	Roles []string
+	// RolesFrom is the profile that Roles come from, which a refusal names.
+	RolesFrom profile.Origin
 	// Again marks a second look at a request that was admitted. It counts neither
 	// as a use nor against a rate limit.
 	Again bool

@@ -64,15 +64,29 @@ type IdentityHeaders struct {
 	choice IdentityChoice
 	// reserved has those names, chosen or not, and the others that only the gateway may send.
 	reserved []string
+	// endings reserve every name that ends in one of them.
+	endings []string
+}
+
+// IdentityHeaderNames lists the identity headers that have a prefix.
+func IdentityHeaderNames(prefix string) (names []string) {
+	for _, suffix := range identitySuffixes {
+		names = append(names, http.CanonicalHeaderKey(prefix+suffix))
+	}
+	return names
+}
+
+// AnyIdentityHeaders is for a gateway that does not know its prefix yet. It strips whatever
+// would be an identity header under any prefix, and must not be used to set an identity.
+func AnyIdentityHeaders(appHeaders ...string) *IdentityHeaders {
+	return &IdentityHeaders{reserved: appHeaders, endings: IdentityHeaderNames("-")}
 }
 
 // NewIdentityHeaders takes the headers' common prefix, which ends in a dash.
 // Clients may not send the headers in appHeaders either.
 func NewIdentityHeaders(prefix string, choice IdentityChoice, appHeaders ...string) *IdentityHeaders {
 	h := &IdentityHeaders{choice: choice}
-	for i, suffix := range identitySuffixes {
-		h.names[i] = http.CanonicalHeaderKey(prefix + suffix)
-	}
+	copy(h.names[:], IdentityHeaderNames(prefix))
 	h.reserved = slices.Concat(h.names[:], appHeaders)
 	return h
 }
@@ -115,6 +129,11 @@ func (h *IdentityHeaders) Strip(r *http.Request) {
 func (h *IdentityHeaders) Covers(name string) bool {
 	for _, own := range h.reserved {
 		if field.SameHeader(name, own) {
+			return true
+		}
+	}
+	for _, ending := range h.endings {
+		if len(name) > len(ending) && field.SameHeader(name[len(name)-len(ending):], ending) {
 			return true
 		}
 	}

@@ -1,6 +1,8 @@
 package guard
 
 import (
+	"errors"
+	"fmt"
 	"net/http"
 	"strings"
 
@@ -19,17 +21,30 @@ type Policy struct {
 	TokenPrefix string
 	// AllowPreflight makes CORS preflights public.
 	AllowPreflight bool
+	// AwaitsProfile answers every token as if Redis were down. A gateway that does not know
+	// its profile yet cannot name the headers that tell the app who is calling.
+	AwaitsProfile bool
 }
 
+var errNoProfile = errors.New("the gateway has not been able to read the profile stored in Redis")
+
 // NewPolicy checks and compiles a handler's settings for the app with that profile.
-// With a nil profile, any ability is accepted.
+// With a nil profile, any ability that a profile could have is accepted.
 func NewPolicy(m *identity.RouteMap, app *profile.Profile) (p *Policy, err error) {
 	p = &Policy{Router: routes.Router{AllowEncodedSlashes: m.AllowEncodedSlashes}, AllowPreflight: m.AllowPreflight}
-	var isAbility func(string) bool
 	if app != nil {
-		isAbility, p.TokenPrefix = app.HasAbility, app.TokenPrefix
+		p.TokenPrefix = app.TokenPrefix
 	}
-	if p.Routes, err = routes.NewRouteMap(m.Routes, isAbility); err != nil {
+	checkAbility := func(name string) error {
+		switch {
+		case app == nil && !profile.IsAbilityName(name):
+			return fmt.Errorf("unknown ability %q, which no profile can have: use *, %s or an ability of the app", name, routes.PublicRoute)
+		case app != nil && !app.HasAbility(name):
+			return fmt.Errorf("unknown ability %q: use *, %s or an ability of %s", name, routes.PublicRoute, app.Origin)
+		}
+		return nil
+	}
+	if p.Routes, err = routes.NewRouteMap(m.Routes, checkAbility); err != nil {
 		return nil, err
 	}
 	if p.FormatSuffixes, err = routes.ParseFormatSuffixes(m.FormatSuffixes); err != nil {
@@ -66,6 +81,9 @@ func (g *Guard) Check(req *Request, p *Policy) Decision {
 	token, err := p.Tokens.Find(req.Header)
 	if _, needed := demand.NeedsToken(); !needed && token == "" && err == nil {
 		return p.withoutToken(req, Decision{Outcome: access.Public, Reading: reading, Optional: true})
+	}
+	if p.AwaitsProfile && token != "" {
+		return Decision{Outcome: access.StoreUnavailable, Reading: reading, Err: errNoProfile}
 	}
 	d := g.checkToken(req, demand, token, err)
 	switch d.Outcome {

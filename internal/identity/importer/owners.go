@@ -108,7 +108,7 @@ func nearAdminRoles(f *File[identity.OwnerImport], p *profile.Profile) (notes []
 			return !p.IsAdminRole(o.Role) && tabular.Key(norm.NFKC.String(o.Role)) == key
 		}
 		if i := slices.IndexFunc(f.Items, near); i >= 0 {
-			notes = append(notes, fmt.Sprintf("The role %q on %s is not the admin role %q: roles must match exactly.", f.Items[i].Role, f.Rows[i].Where(), admin))
+			notes = append(notes, fmt.Sprintf("The role %q on %s is not the admin role %q of %s: roles must match exactly.", f.Items[i].Role, f.Rows[i].Where(), admin, p.Origin))
 		}
 	}
 	return notes

@@ -208,7 +208,7 @@ func (r tokenReader) abilities(text string) (access.Abilities, error) {
 	}
 	for _, name := range names {
 		if !r.profile.HasAbility(name) {
-			return nil, fmt.Errorf("%s is not in the catalogue; correct it, or list the app's own abilities in a profile and give --profile FILE", field.Quote(name))
+			return nil, fmt.Errorf("%s is not an ability of %s; correct it, or list the app's own abilities in a profile and give --profile FILE", field.Quote(name), r.profile.Origin)
 		}
 	}
 	return access.ParseAbilities(r.profile, names)

@@ -32,20 +32,20 @@ type wildcardNode struct {
 
 type methodTable [len(routeMethods)]*Route
 
-// NewRouteMap checks and compiles routes. isAbility says which abilities exist
-// besides "*"; if it is nil, any is accepted. An error starts with the Source
+// NewRouteMap checks and compiles routes. checkAbility refuses an ability that does
+// not exist; if it is nil, any is accepted. An error starts with the Source
 // of the rule at fault.
-func NewRouteMap(routes []Route, isAbility func(string) bool) (*RouteMap, error) {
+func NewRouteMap(routes []Route, checkAbility func(string) error) (*RouteMap, error) {
 	m := new(RouteMap)
 	for _, route := range routes {
-		if err := m.add(&route, isAbility); err != nil {
+		if err := m.add(&route, checkAbility); err != nil {
 			return nil, fmt.Errorf("%s: %w", route.Source, err)
 		}
 	}
 	return m, nil
 }
 
-func (m *RouteMap) add(route *Route, isAbility func(string) bool) error {
+func (m *RouteMap) add(route *Route, checkAbility func(string) error) error {
 	slots, err := route.methodSlots()
 	if err != nil {
 		return err
@@ -53,7 +53,7 @@ func (m *RouteMap) add(route *Route, isAbility func(string) bool) error {
 	if route.segments, err = parsePattern(route.Path); err != nil {
 		return fmt.Errorf("path %q %w", route.Path, err)
 	}
-	if err := route.checkAbility(isAbility); err != nil {
+	if err := route.checkAbility(checkAbility); err != nil {
 		return err
 	}
 	table := m.root.table(route.segments)

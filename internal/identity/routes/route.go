@@ -75,7 +75,7 @@ func (r *Route) IsPublic() bool { return r.Needs() == PublicRoute }
 // NeedsToken reports whether the rule refuses a request that has no token.
 func (r *Route) NeedsToken() bool { return r == nil || !r.Optional && !r.IsPublic() }
 
-func (r *Route) checkAbility(isAbility func(string) bool) error {
+func (r *Route) checkAbility(check func(string) error) error {
 	if r.IsPublic() && r.Optional {
 		return fmt.Errorf("a %s rule looks at no token, so it cannot be %s: remove that word, or name the ability that a token needs", PublicRoute, OptionalRoute)
 	}
@@ -86,8 +86,10 @@ func (r *Route) checkAbility(isAbility func(string) bool) error {
 			return fmt.Errorf("%s cannot be one of a choice of abilities: end the rule with the word %s to let requests without a token through", PublicRoute, OptionalRoute)
 		case len(choices) > 1 && a == "":
 			return fmt.Errorf("the choice %q has an empty part: write it as a|b, without spaces", r.Ability)
-		case a != PublicRoute && a != "*" && isAbility != nil && !isAbility(a):
-			return fmt.Errorf("unknown ability %q: use one from the catalogue, * or %s", a, PublicRoute)
+		case a != PublicRoute && a != "*" && check != nil:
+			if err := check(a); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

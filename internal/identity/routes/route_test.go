@@ -99,7 +99,12 @@ func TestRouteMistakes(t *testing.T) {
 		"GET " + strings.Repeat("/x", 65) + " *":  "more than 64 segments",
 		"GET /" + strings.Repeat("x", 256) + " *": "over 255 bytes",
 	} {
-		_, err := NewRouteMap(routesFrom("GET,POST /a read", rule), func(a string) bool { return a == "read" })
+		_, err := NewRouteMap(routesFrom("GET,POST /a read", rule), func(a string) error {
+			if a != "read" {
+				return fmt.Errorf("unknown ability %q", a)
+			}
+			return nil
+		})
 		if err == nil || !strings.HasPrefix(err.Error(), "line 2: ") || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want line 2 and %q", rule, err, want)
 		}

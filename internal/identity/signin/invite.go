@@ -38,7 +38,7 @@ func (s *Service) Invite(ctx context.Context, by caller.Caller, who Invitee, bas
 		who.Role = roles[0]
 	}
 	if !s.Profile.IsAdminRole(who.Role) {
-		return Link{}, field.Errorf("role", "%s is not one of the admin roles, which are %s", field.Quote(who.Role), strings.Join(roles, ", "))
+		return Link{}, field.Errorf("role", "%s is not one of the admin roles of %s, which are %s", field.Quote(who.Role), s.Profile.Origin, strings.Join(roles, ", "))
 	}
 	held, err := s.findInvitee(ctx, by.Workspace, who)
 	if err != nil {

@@ -119,7 +119,8 @@ func (s *Service) makeLink(ctx context.Context, by caller.Caller, ownerID string
 	held, err := s.accounts.RecordLink(ctx, by, ownerID, k.action, remark, func(held identity.Credentials) error {
 		switch {
 		case !s.isAdmin(held.Owner):
-			return fmt.Errorf("%w: only an active owner with one of the roles %s can sign in", fault.ErrConflict, strings.Join(s.Profile.AdminRoles, ", "))
+			return fmt.Errorf("%w: only an active owner with one of the roles %s can sign in; those are the admin roles of %s",
+				fault.ErrConflict, strings.Join(s.Profile.AdminRoles, ", "), s.Profile.Origin)
 		case by.Kind == caller.Operator:
 			return nil
 		}
