@@ -36,6 +36,7 @@ func (d *demo) startCaddy(ctx context.Context, caddyfile string) error {
 	// The sample app and its routes are written for the default profile. A file with it overrules
 	// the one in a user's Redis. Where Redis has none, no file is given, as Redis would remember it.
 	if kept, err := stored.Load(ctx, d.db); kept != nil || err != nil {
+		d.out.Print("# The demo uses the default profile and leaves the one in Redis alone. Ignore any warning that they differ.")
 		dir, err := os.MkdirTemp("", "gatepost-demo-")
 		if err != nil {
 			return err
