@@ -192,3 +192,16 @@ func TestStoredProfileIsWrittenByAGatewayThatRunsAndNotByValidate(t *testing.T) 
 	wantTexts(t, "validate", validate(w.Stack, orderRoutes), "Valid configuration")
 	wantTexts(t, "validate", validate(w.Stack, "routes {\nGET /a typo\n}"), "Caddyfile:5: unknown ability", "the profile stored in Redis")
 }
+
+func TestStoredProfileChecksTheCaddyfileThatExplainReads(t *testing.T) {
+	t.Parallel()
+	stack.Binary(t, "gatepost-caddy") // explain finds it beside gatepost
+	w, file := newWorld(t), filepath.Join(t.TempDir(), "routes.caddy")
+	if err := os.WriteFile(file, []byte(orderRoutes), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	explain := []string{"token", "explain", "--id", w.Mint(ownerID, "*").ID, "--path", ordersPath, "--caddyfile", file}
+	wantTexts(t, "the error", w.Try(explain...).Stderr, "routes.caddy:2: unknown ability", "the built-in profile")
+	w.Run("profile", "store", "--profile", shopProfile(t, "acme"))
+	wantTexts(t, "the answer", w.Run(explain...), "GET /orders orders:read")
+}

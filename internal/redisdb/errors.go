@@ -16,7 +16,7 @@ var (
 	// ErrFull comes with ErrUnavailable when Redis has reached maxmemory.
 	ErrFull = errors.New("it is full")
 	// ErrFormat means that a later release wrote the data.
-	ErrFormat = errors.New("unknown store format")
+	ErrFormat = errors.New("unknown data format")
 )
 
 // Err turns the client's error into ErrUnavailable. A missing key is none.

@@ -89,3 +89,10 @@ func TestTheOwnerWhoseIDIsInviteCanBeEdited(t *testing.T) {
 	b.get("/admin/owners/invite/edit").expect(t, http.StatusOK, `action="/admin/owners/invite"`)
 	b.post("/admin/owners/invite", "name", "Renamed").expect(t, http.StatusOK, "Owner saved", "Renamed")
 }
+
+func TestAnOwnersPageNamesTheProfileThatKeepsThemOut(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.setOwner("acme", "8", "clerk")
+	s.admin("acme", "7").get("/admin/owners/8").expect(t, http.StatusOK, "clerk is not an admin role of the built-in profile")
+}

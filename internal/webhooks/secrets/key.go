@@ -20,7 +20,7 @@ var (
 	// ErrNoKey is what a nil *Keyring answers to everything.
 	ErrNoKey = errors.New("GATEPOST_SECRET_KEY is not set; make one with `gatepost keygen`, and give the same value to every command and service")
 	// ErrWrongKey means that the data was encrypted with a key that is not in the ring.
-	ErrWrongKey = errors.New("GATEPOST_SECRET_KEY is not the key that this store's signing secrets are encrypted with")
+	ErrWrongKey = errors.New("GATEPOST_SECRET_KEY is not the key that the signing secrets in Redis are encrypted with")
 )
 
 // NewKey returns a value for GATEPOST_SECRET_KEY: 32 random bytes in base64.
