@@ -146,7 +146,7 @@ func TestCutOverFailsNoClientRequest(t *testing.T) {
 	clients.front.Store(new("http://" + gateway.Addr))
 	clients.start(hardwarePath, app.issue("87", "*"))
 
-	// 3. Report, and mend what it shows.
+	// 3. Report, and fix what it shows.
 	var report identity.ShadowReport
 	shows := func(cause string) bool {
 		return slices.ContainsFunc(report.Rows, func(r identity.ShadowRow) bool { return r.Cause == cause })
@@ -173,7 +173,7 @@ func TestCutOverFailsNoClientRequest(t *testing.T) {
 	}
 	refusedSinceReset("/settled")
 	if refusedSinceReset("/checked") != 0 {
-		t.Fatalf("the mended gateway would still refuse: %+v", report.Rows)
+		t.Fatalf("the fixed gateway would still refuse: %+v", report.Rows)
 	}
 
 	// 4. Enforce.

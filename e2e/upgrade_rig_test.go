@@ -153,7 +153,7 @@ func (u *upgradeRig) drain(subscribers ...subscriber) {
 	}
 }
 
-// deliverAll mends the subscribers, has a running relay send all that they are owed, and
+// deliverAll fixes the subscribers, has a running relay send all that they are owed, and
 // checks that each has accepted every event once.
 func (u *upgradeRig) deliverAll(subscribers ...subscriber) {
 	u.t.Helper()

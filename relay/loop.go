@@ -47,7 +47,7 @@ func untilDone(ctx context.Context, log *slog.Logger, job string, step func(cont
 	})
 }
 
-// fatal reports whether only an operator can mend the error.
+// fatal reports whether only an operator can fix the error.
 func fatal(err error) bool {
 	return errors.Is(err, secrets.ErrWrongKey) || errors.Is(err, redisdb.ErrFormat)
 }

@@ -39,7 +39,7 @@ func (a *app) listenCommand() *cobra.Command {
 	var f listenFlags
 	cmd := &cobra.Command{
 		Use: "listen", Short: "Receive webhooks locally and explain their signatures", Args: arguments,
-		Long: `Print each delivery that arrives, whether its two signatures hold and, if not, the likely reason.
+		Long: `Print each delivery that arrives, whether its two signatures are valid and, if not, the likely reason.
 The secret comes from the flags, or else from ` + webhookSecretVariable + `. Only --subscription needs Redis.`,
 		Example: `  gatepost listen --subscription sub_…
   gatepost listen --secret-stdin --status 503 --json < secret.txt`,
@@ -132,7 +132,7 @@ func (a *app) introduceListener(addr net.Addr, f *listenFlags, secrets int) {
 		at = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), at.Port())
 	}
 	allow := fmt.Sprintf("--allow-http --allow-cidr %s", netip.PrefixFrom(at.Addr(), at.Addr().BitLen()))
-	a.note("Listening on %s and answering %d. To reach it from this machine:", addr, f.status)
+	a.note("Listening on %s and answering %d. If no subscription and relay on this machine send to it yet, run:", addr, f.status)
 	if f.subscription != "" {
 		a.note("  gatepost webhook edit %s --url http://%s/ %s   # unless it points here already", f.subscription, at, allow)
 	} else {
@@ -163,7 +163,11 @@ func (a *app) printReceived(d listen.Delivery) error {
 		line := func(format string, args ...any) { out.WriteString(safe(fmt.Sprintf(format, args...)) + "\n") }
 		line("%s  %s  %s  %s  answered %d", stamp(d.At), cmp.Or(d.Event, "-"), cmp.Or(d.ID, "-"), d.Path, d.Status)
 		for _, check := range d.Signatures {
-			line("  %s %s", check.Header, strings.TrimSuffix(string(check.Result)+": "+check.Reason, ": "))
+			verdict := string(check.Result)
+			if check.Result == listen.Holds {
+				verdict = "is valid"
+			}
+			line("  %s %s", check.Header, strings.TrimSuffix(verdict+": "+check.Reason, ": "))
 		}
 		if d.Error != "" {
 			line("  turned away: %s", d.Error)

@@ -42,7 +42,7 @@ func TestListen(t *testing.T) {
 	s := newShell(t)
 	sub := decode[webhooks.SecretJSON](s, "webhook add --name Local --url https://example.com/hook --event *")
 	out, _ := s.heard("--subscription "+sub.ID, sub.Secret, 200)
-	s.contains("by subscription", out, []string{"X-Itam-Signature holds", "webhook-signature fails"})
+	s.contains("by subscription", out, []string{"X-Itam-Signature is valid", "webhook-signature fails"})
 	s.ok("audit", "revealed")
 
 	s.env = map[string]string{"GATEPOST_REDIS_URL": "redis://" + testenv.FreeAddr(t)}

@@ -14,7 +14,7 @@ func (a *app) routesReportCommand() *cobra.Command {
 		Use: "report", Short: "List what shadow mode would have refused, and the unmapped routes", Args: arguments,
 		Example: `  gatepost routes report
   gatepost routes report --json | jq -r '.suggested_routes[]'
-  gatepost routes report --reset   # after mending the route map`,
+  gatepost routes report --reset   # after fixing the route map`,
 		RunE: a.scoped(func(ctx context.Context, ws *workspace, _ []string) error {
 			report, err := ws.Identity.ShadowReport(ctx, ws.by)
 			if err != nil {

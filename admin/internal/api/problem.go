@@ -20,7 +20,7 @@ const maxFieldErrors = 20
 // problem is the body of every error.
 type problem struct {
 	Message string       `json:"message" doc:"What went wrong, in words"`
-	Errors  []fieldError `json:"errors,omitempty" nullable:"false" doc:"The inputs to mend; present on a 422"`
+	Errors  []fieldError `json:"errors,omitempty" nullable:"false" doc:"The inputs to fix; present on a 422"`
 
 	status int
 }

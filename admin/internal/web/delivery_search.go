@@ -68,7 +68,7 @@ func showDeliveries(v *visit) (err error) {
 }
 
 // refusedQuery is visit.rejected for a form that is sent in the address. It passes on an
-// error that the admin cannot mend in the form.
+// error that the admin cannot fix in the form.
 func refusedQuery(v *visit, id string, err error) (*form, error) {
 	if backend.HTTPStatus(err) >= http.StatusInternalServerError {
 		return nil, err

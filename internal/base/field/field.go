@@ -14,7 +14,7 @@ import (
 // MaxName is the most characters that a name may have.
 const MaxName = 120
 
-// Error says which input is wrong and how to mend it. It is safe to show to
+// Error says which input is wrong and how to fix it. It is safe to show to
 // whoever sent the input.
 type Error struct {
 	Field   string

@@ -94,7 +94,7 @@ func checkBudget(s queue.Storage, holdings []queue.Holding) Finding {
 		}
 	}
 	f.Status, f.Fix = Warning, "The oldest are given up when they fill the budget. "+
-		"Mend or resume the subscription and run `gatepost webhook recover ID --since TIME`, or delete it. "+
+		"Fix or resume the subscription and run `gatepost webhook recover ID --since TIME`, or delete it. "+
 		"To keep more, raise Redis's maxmemory or the relays' --max-storage-bytes."
 	f.Detail += fmt.Sprintf("; %s in workspace %s holds the most", largest.Subscription, largest.Workspace)
 	return f

@@ -60,7 +60,7 @@ type Verdict struct {
 	Cause    string   `json:"cause" doc:"The reason, in words"`
 	Status   int      `json:"status" doc:"The status that the client gets from the gateway; 0 if the app answers"`
 	Message  string   `json:"message" doc:"The message that the client gets with that status"`
-	Fix      string   `json:"fix" doc:"The way out; empty if there is nothing to mend"`
+	Fix      string   `json:"fix" doc:"The way out; empty if there is nothing to fix"`
 	Notes    []string `json:"notes" nullable:"false" doc:"What else bears on the request"`
 	Handlers int      `json:"handlers" doc:"How many running handlers decide so"`
 }

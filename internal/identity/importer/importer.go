@@ -27,7 +27,7 @@ type Options struct {
 	// Ignore names the headings to pass over. Any other unknown one is an error,
 	// because it may be a restriction under another name.
 	Ignore []string
-	// FixNames mends, rather than refuses, a name that is empty, too long or on several lines.
+	// FixNames fixes, rather than refuses, a name that is empty, too long or on several lines.
 	FixNames bool
 }
 

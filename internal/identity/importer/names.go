@@ -12,10 +12,10 @@ import (
 	"gatepost/internal/identity/importer/tabular"
 )
 
-// nameReader checks the names of one file, and mends them if it is asked to.
+// nameReader checks the names of one file, and fixes them if it is asked to.
 type nameReader struct {
 	fix bool
-	// The rows that were mended, by what was wrong with their names.
+	// The rows that were fixed, by what was wrong with their names.
 	empty, long, broken rowList
 }
 
@@ -51,7 +51,7 @@ func shorten(name string) string {
 	return strings.TrimSpace(string(runes[:field.MaxName-1])) + "…"
 }
 
-// notes says what was mended. The substitute describes what empty names became.
+// notes says what was fixed. The substitute describes what empty names became.
 func (n *nameReader) notes(substitute string) (notes []string) {
 	notes = n.empty.appendNote(notes, "Empty names, replaced by "+substitute)
 	notes = n.long.appendNote(notes, fmt.Sprintf("Names shortened to %d characters", field.MaxName))

@@ -149,7 +149,7 @@ func (q *Queues) FinishUpgrade(ctx context.Context) error {
 }
 
 // Unmoved returns those of the subscriptions that Move has not finished with, as after a
-// restore, or when a damaged record has been mended.
+// restore, or when a damaged record has been fixed.
 func (q *Queues) Unmoved(ctx context.Context, workspaces map[string]string) (map[string]string, error) {
 	pipe, marks := q.db.Client.Pipeline(), make(map[string]*redis.SliceCmd, len(workspaces))
 	for id := range workspaces {

@@ -11,7 +11,7 @@ local begun = upgraded or marks[2] == '1 to 2'
 if s.gone or not begun or call('HGET', prefix .. 'state:' .. id, 'format') then return { 0 } end
 beginWrites()
 if workspace == '' then
-  -- The data moves once the record is mended. Until then no relay may serve the
+  -- The data moves once the record is fixed. Until then no relay may serve the
   -- subscription, because it would find no deliveries and reset their counters.
   call('ZREM', prefix .. 'ready', id)
   return { 0 }
