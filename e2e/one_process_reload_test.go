@@ -161,7 +161,10 @@ func TestOneProcessMovesRemovesAndAddsItsApps(t *testing.T) {
 	w.drain(hook)
 	wantEachOnce(t, receiver.Deliveries(), hook, 5)
 	wantInOrder(t, receiver.Deliveries())
-	res := testenv.Must(browser.Get("http://" + second + "/admin/tokens"))
+	res, err := browser.Get("http://" + second + "/admin/tokens")
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer res.Body.Close()
 	if page := testenv.Must(io.ReadAll(res.Body)); !strings.Contains(string(page), "Sign out") {
 		t.Errorf("the session is gone:\n%s", page)

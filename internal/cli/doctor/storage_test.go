@@ -44,7 +44,7 @@ func TestAFullBudget(t *testing.T) {
 		"of logs":     {queue.Status{Bytes: queue.Bytes{Waiting: 5, Log: 90}}, "", "no delivery has been given up"},
 		"undelivered": {queue.Status{Bytes: queue.Bytes{Waiting: 30, Recoverable: 30, Log: 35}}, "storage warning", "sub_1 in workspace acme"},
 		"losing":      {queue.Status{GivenUp: 7, Recoverable: 1, Bytes: queue.Bytes{Recoverable: 95}}, "storage warning, given_up warning", "7 of sub_1"},
-		"fixed":      {queue.Status{GivenUp: 7, Bytes: queue.Bytes{Log: 95}}, "", "7 in all"},
+		"fixed":       {queue.Status{GivenUp: 7, Bytes: queue.Bytes{Log: 95}}, "", "7 in all"},
 	} {
 		storage := queue.Storage{Bytes: 95, Budget: 100, Workspaces: map[string]queue.WorkspaceStorage{
 			"acme": {Bytes: 95, GivenUp: map[queue.Reason]int64{queue.ReasonSpace: c.status.GivenUp}},
