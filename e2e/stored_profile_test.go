@@ -107,15 +107,22 @@ func TestStoredProfileServesWhateverIsGivenNone(t *testing.T) {
 	wantHeader(t, forge(t, gateway, ordersPath, token.Plaintext), "X-Shop-Owner-Id", ownerID)
 }
 
-func TestStoredProfileReachesServicesThatStartedFirst(t *testing.T) {
+func TestStoredProfileReachesRunningServicesOnlyWhenAskedFor(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
-	gateway, relay := w.Gateway(w.app.URL), w.Relay()
+	acme := w.With("GATEPOST_PROFILE=" + shopProfile(t, "acme"))
+	relay := w.Relay()
 	w.Serve("admin")
+	relay.Await("doctor to see the relay", func() bool { return strings.Contains(w.Try("doctor").Stdout, "1 live") })
+	wantTexts(t, "a command beside a relay", acme.Try("owner", "set", ownerID, "--name", "Other").Stderr, "was not stored")
+	gateway := w.Gateway(w.app.URL)
+	gateway.Await("doctor to see the gateway", func() bool { return strings.Contains(w.Try("doctor").Stdout, "at every gateway") })
+	wantTexts(t, "a command beside a gateway", acme.Try("owner", "set", ownerID, "--name", "Another").Stderr, "was not stored")
+	awaitLog(acme.Serve("admin").Process, "was not stored")
 	if w.redis.Client().Exists(t.Context(), profileKey).Val() != 0 {
-		t.Fatal("the built-in profile was stored")
+		t.Fatal("a profile was stored under a live gateway that has another")
 	}
-	w.With("GATEPOST_PROFILE=" + shopProfile(t, "acme")).Serve("admin")
+	acme.Run("profile", "store")
 	awaitLog(relay.Process, "has switched to it")
 	awaitLog(gateway.Process, "does not fit the profile in force")
 	wantHeader(t, forge(t, gateway, hardwarePath, w.Mint(ownerID, "*").Plaintext, "X-Itam-Owner-Id"), "X-Acme-Owner-Id", ownerID)

@@ -129,18 +129,31 @@ func changesData(cmd *cobra.Command) bool {
 	return !ignores(cmd, cmd.Flag("min-replicas")) && !isSet("dry-run")
 }
 
-// rememberProfile stores the given profile if none is stored. It follows a change that has
-// succeeded, so a failure here is only a warning.
-func (a *app) rememberProfile(ctx context.Context, db *redisdb.DB) {
-	given := a.givenProfile()
-	if given == nil || a.stored.profile != nil || a.stored.err != nil {
-		return
-	}
-	switch first, err := stored.Remember(ctx, db, given); {
-	case first:
-		a.note("Stored %s in Redis. Commands and services that are given no profile use it from here on.", given.Origin)
-	case err != nil && !redisdb.Denied(err):
-		a.note("warning: %s could not be stored in Redis; run `gatepost profile store`: %v", given.Origin, err)
+// remembering has a command that changes data also store the given profile, if none is stored.
+// It does so once the change has succeeded, so a failure to store is only a warning.
+func (a *app) remembering(cmd *cobra.Command, act action) action {
+	return func(ctx context.Context, ws *workspace, args []string) error {
+		given := a.givenProfile()
+		if given == nil || a.stored.profile != nil || a.stored.err != nil || !changesData(cmd) {
+			return act(ctx, ws, args)
+		}
+		// This comes first, because the change may give a new installation its first data.
+		first, storeErr := false, stored.CheckOffer(ctx, ws.DB, given, stored.Command)
+		if err := act(ctx, ws, args); err != nil {
+			return err
+		}
+		if storeErr == nil {
+			first, storeErr = stored.Remember(ctx, ws.DB, given)
+		}
+		switch {
+		case first:
+			a.note("Stored %s in Redis. Commands and services that are given no profile use it from here on.", given.Origin)
+		case errors.Is(storeErr, stored.ErrInUse):
+			a.note("warning: this command used %s, but %v", given.Origin, storeErr)
+		case storeErr != nil && !redisdb.Denied(storeErr):
+			a.note("warning: %s could not be stored in Redis; run `gatepost profile store`: %v", given.Origin, storeErr)
+		}
+		return nil
 	}
 }
 

@@ -48,17 +48,6 @@ func (a *app) keyed(act action) func(*cobra.Command, []string) error {
 	}
 }
 
-// remembering has a command that changes data also store the given profile, if none is stored.
-func (a *app) remembering(cmd *cobra.Command, act action) action {
-	return func(ctx context.Context, ws *workspace, args []string) error {
-		err := act(ctx, ws, args)
-		if err == nil && changesData(cmd) {
-			a.rememberProfile(ctx, ws.DB)
-		}
-		return err
-	}
-}
-
 func (a *app) runScoped(cmd *cobra.Command, keys *secrets.Keyring, act action, args []string) error {
 	if ignores(cmd, cmd.Flag("workspace")) { // such as backup, which a mistake in these must not stop
 		a.workspace, a.allowCIDRs = field.DefaultWorkspace, nil

@@ -160,11 +160,16 @@ func (f *Follower) load(ctx context.Context) (*profile.Profile, error) {
 // the gateway and the relay may not write the key, because the profile names the admin roles.
 func (f *Follower) offer(ctx context.Context, kept *profile.Profile) {
 	if kept == nil {
-		first, err := Remember(ctx, f.db, f.given)
-		if err != nil && !redisdb.Denied(err) {
-			return // the next refresh tries again
+		first, err := false, CheckOffer(ctx, f.db, f.given, Service)
+		if err == nil {
+			first, err = Remember(ctx, f.db, f.given)
 		}
-		if first {
+		switch {
+		case errors.Is(err, ErrInUse):
+			f.log.Warn("this service uses " + f.given.Origin.String() + ", but " + err.Error())
+		case err != nil && !redisdb.Denied(err):
+			return // the next refresh tries again
+		case first:
 			f.log.Info("stored "+f.given.Origin.String()+" in Redis, for commands and services that are given none", "fingerprint", f.given.Fingerprint())
 		}
 	}
