@@ -37,7 +37,8 @@ type port struct {
 func joinPort(s *service) (*port, error) {
 	ports.Lock()
 	defer ports.Unlock()
-	advice := "stop the program that uses the port, or give another"
+	advice := "stop the program that uses the port, or give another. If that program is Caddy with this same Caddyfile, " +
+		"restart it before you reload it, because this attempt may have replaced its admin socket"
 	for _, p := range ports.open {
 		other := p.members[len(p.members)-1]
 		switch {

@@ -1,6 +1,9 @@
 package caddymodule
 
 import (
+	"slices"
+	"sync"
+
 	"github.com/caddyserver/caddy/v2"
 
 	"gatepost/internal/identity/guard"
@@ -23,6 +26,19 @@ type sharedFollower struct {
 	*stored.Follower
 	key  followerKey
 	stop func()
+
+	mu sync.Mutex
+	// prefixes are the header prefixes that the handlers have had, also before a reload.
+	prefixes []string
+}
+
+// otherPrefixes records a header prefix, and returns the others that have been in force.
+func (f *sharedFollower) otherPrefixes(prefix string) []string {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	others := slices.DeleteFunc(slices.Clone(f.prefixes), func(known string) bool { return known == prefix })
+	f.prefixes = append(slices.Clone(others), prefix)
+	return others
 }
 
 // acquireProfiles returns the follower for a handler, to be released before its backend.
@@ -33,7 +49,7 @@ func acquireProfiles(b *backend, given *profile.Profile) (*sharedFollower, error
 	}
 	shared, _, err := followers.LoadOrNew(key, func() (caddy.Destructor, error) {
 		f := stored.NewFollower(b.db, given, backgroundLog{})
-		return &sharedFollower{f, key, guard.InBackground(f.Run)}, nil
+		return &sharedFollower{Follower: f, key: key, stop: guard.InBackground(f.Run)}, nil
 	})
 	if err != nil {
 		return nil, err

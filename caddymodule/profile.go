@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -27,8 +26,6 @@ type rules struct {
 	profile *profile.Profile
 	policy  *guard.Policy
 	headers *guard.IdentityHeaders
-	// prefixes are the header prefixes that the handler has had, this one included.
-	prefixes []string
 }
 
 // givenProfile reads the file that the profile option names, or else the variable.
@@ -54,9 +51,8 @@ func (h *Handler) checkAgainst(app *profile.Profile) error {
 
 // useProfile puts app in force, or with nil, the rules for a profile that is not yet known.
 func (h *Handler) useProfile(app *profile.Profile) {
-	last := h.rules.Load()
-	policy := *last.policy
-	next := &rules{profile: app, policy: &policy, prefixes: last.prefixes}
+	policy := *h.rules.Load().policy
+	next := &rules{profile: app, policy: &policy}
 	if policy.AwaitsProfile = app == nil; app == nil {
 		next.headers = guard.AnyIdentityHeaders(h.appHeaderNames()...)
 		h.rules.Store(next)
@@ -64,11 +60,10 @@ func (h *Handler) useProfile(app *profile.Profile) {
 	}
 	// The app may still trust the headers of an earlier prefix, so clients may not send those either.
 	reserved := h.appHeaderNames()
-	next.prefixes = slices.DeleteFunc(slices.Clone(last.prefixes), func(prefix string) bool { return prefix == app.HeaderPrefix })
-	for _, prefix := range next.prefixes {
+	for _, prefix := range h.profiles.otherPrefixes(app.HeaderPrefix) {
 		reserved = append(reserved, guard.IdentityHeaderNames(prefix)...)
 	}
-	next.prefixes, policy.TokenPrefix = append(next.prefixes, app.HeaderPrefix), app.TokenPrefix
+	policy.TokenPrefix = app.TokenPrefix
 	next.headers = guard.NewIdentityHeaders(app.HeaderPrefix, h.chosen, reserved...)
 	h.rules.Store(next)
 }

@@ -41,6 +41,16 @@ func awaitLog(p *testenv.Process, text string) {
 	p.Await("the log to say "+text, func() bool { return strings.Contains(p.Log(), text) })
 }
 
+// forceReload gives the gateway new handlers with the same configuration.
+func forceReload(t *testing.T, gateway *stack.Gateway) {
+	t.Helper()
+	config := testenv.Must(stack.Request{Target: "/config/"}.Send(gateway.AdminAddr)).Body
+	load := stack.Request{Method: "POST", Target: "/load", Body: config, Headers: []string{"Content-Type: application/json", "Cache-Control: must-revalidate"}}
+	if res := testenv.Must(load.Send(gateway.AdminAddr)); res.Status != http.StatusOK {
+		t.Fatalf("the reload failed:\n%s", res.Raw)
+	}
+}
+
 // forge sends a request whose client claims to be an owner, and returns what the app got.
 func forge(t *testing.T, gateway *stack.Gateway, path, token string, headers ...string) http.Header {
 	t.Helper()
@@ -61,6 +71,7 @@ func forge(t *testing.T, gateway *stack.Gateway, path, token string, headers ...
 func TestStoredProfileServesWhateverIsGivenNone(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
+	w.redis.Client().FlushAll(t.Context()) // a command stores its profile only in a new installation
 	w.With("GATEPOST_PROFILE="+shopProfile(t, "acme")).SetOwner(ownerID, "acme-boss")
 
 	token := w.Mint(ownerID, "orders:read,webhooks:read")
@@ -91,6 +102,8 @@ func TestStoredProfileServesWhateverIsGivenNone(t *testing.T) {
 		return forge(t, gateway, ordersPath, token.Plaintext).Get("X-Shop-Owner-Id") == ownerID
 	})
 	forge(t, gateway, "/open", "", "X-Acme-Owner-Id", "X-Shop-Owner-Id")
+	forceReload(t, gateway)
+	forge(t, gateway, "/open", "", "X-Acme-Owner-Id", "X-Shop-Owner-Id")
 	w.publish("event", "order.paid", "data", "{}")
 	wantHeader(t, receiver.Await(2)[1].Header, "User-Agent", "shop/1")
 	wantTexts(t, "the refusal", listWebhooks().Raw, "403", "shop-boss", "the profile stored in Redis")
@@ -113,8 +126,7 @@ func TestStoredProfileReachesRunningServicesOnlyWhenAskedFor(t *testing.T) {
 	acme := w.With("GATEPOST_PROFILE=" + shopProfile(t, "acme"))
 	relay := w.Relay()
 	w.Serve("admin")
-	relay.Await("doctor to see the relay", func() bool { return strings.Contains(w.Try("doctor").Stdout, "1 live") })
-	wantTexts(t, "a command beside a relay", acme.Try("owner", "set", ownerID, "--name", "Other").Stderr, "was not stored")
+	wantTexts(t, "a command that no gateway confirms", acme.Try("owner", "set", ownerID, "--name", "Other").Stderr, "was not stored")
 	gateway := w.Gateway(w.app.URL)
 	gateway.Await("doctor to see the gateway", func() bool { return strings.Contains(w.Try("doctor").Stdout, "at every gateway") })
 	wantTexts(t, "a command beside a gateway", acme.Try("owner", "set", ownerID, "--name", "Another").Stderr, "was not stored")

@@ -21,8 +21,8 @@ type envFile struct {
 // loadEnvFile adds the variables of --env-file to the environment. It runs before the
 // flags are parsed, because the file may name the profile that the commands are built from.
 //
-// A variable that is set already wins over the file. Caddy's --envfile has the same rule,
-// so a command and the services always agree when they are started from the same shell.
+// A variable that has a value already wins over the file, as it does with Caddy's --envfile.
+// So a command and the services agree when they are started from the same shell.
 func (a *app) loadEnvFile(args []string) error {
 	if a.envFile.loaded = flagValue(args, "--env-file"); a.envFile.loaded == "" {
 		return nil

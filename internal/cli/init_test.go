@@ -37,7 +37,12 @@ func TestInitGivesAnotherTerminalAllItNeeds(t *testing.T) {
 	if mode := testenv.Must(os.Stat(env)).Mode(); mode != 0o600 || strings.Contains(out, variables["GATEPOST_SECRET_KEY"]) {
 		t.Errorf("the secret key is not private: the file's mode is %v, and init printed:\n%s", mode, out)
 	}
-	s.contains("the Caddyfile", testenv.ReadFile(t, filepath.Join(dir, "Caddyfile")), []string{"\tprefix other\n", "\tworkspace eu\n", "\tmode enforce\n"})
+	caddyfile := testenv.ReadFile(t, filepath.Join(dir, "Caddyfile"))
+	for line, want := range map[string]int{"prefix other": 3, "workspace eu": 2, "mode enforce": 1} { // so that no variable can part the three services
+		if got := strings.Count(caddyfile, "\t"+line+"\n"); got != want {
+			t.Errorf("the Caddyfile has %q %d times, want %d:\n%s", line, got, want, caddyfile)
+		}
+	}
 
 	other, with := &shell{t: t}, "--env-file "+env+" "
 	if token := decode[identity.MintedTokenJSON](other, with+"token mint --name CI --owner 7 --ability api:read"); !strings.HasPrefix(token.Plaintext, "shop_") || token.Workspace != "eu" {

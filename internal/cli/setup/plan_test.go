@@ -34,8 +34,9 @@ func TestAbilitiesComeFromScopesOrElseTags(t *testing.T) {
 		paths, from string
 		want        []string
 	}{
-		"scopes":      {scoped, "", []string{"GET /orders shop-events:write|orders.read"}},
-		"chosen tags": {scoped, "tags", []string{"GET /orders sales:read"}},
+		"scopes":              {scoped, "", []string{"GET /orders shop-events:write|orders.read"}},
+		"chosen tags":         {scoped, "tags", []string{"GET /orders sales:read"}},
+		"two scopes together": {`"/a": {"delete": {"tags": ["A"], "security": [{"o": ["admin", "write"]}]}}`, "", []string{"DELETE /a *"}},
 		"tags": {
 			`"/health": {"get": {"security": []}}, "/users": {"post": {"tags": ["Users"]}}`, "",
 			[]string{"GET /health public", "POST /users users:write"},

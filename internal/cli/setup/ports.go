@@ -57,6 +57,11 @@ func (at addresses) checkApart() error {
 			}
 		}
 	}
+	for _, use := range uses {
+		if at.site.scheme == "https" && sameSocket(use.address, address{port: "80"}) {
+			return field.Errorf(use.field, "port 80 is taken by the gateway, which redirects to HTTPS and gets its certificates there; use another port")
+		}
+	}
 	if at.site.host == at.upstream.host && at.site.effectivePort() == at.upstream.port {
 		return field.Errorf("upstream", "is the gateway's own address; give the address at which the app itself listens")
 	}

@@ -33,12 +33,12 @@ func starterMap() routeMap {
 }
 
 // mapFromOpenAPI names the abilities after the document's scopes, or after its tags if no
-// operation has a usable scope. options.AbilitiesFrom, unless empty, decides instead.
+// operation has a scope. options.AbilitiesFrom, unless empty, decides instead.
 func mapFromOpenAPI(document []byte, options openapi.Options, name string) (routeMap, error) {
 	options.RenamesAdminAbilities = true
 	app := newProfile(name, nil)
 	result, err := openapi.Convert(document, options, app)
-	if err == nil && options.AbilitiesFrom == "" && len(result.Abilities) == 0 {
+	if err == nil && options.AbilitiesFrom == "" && !usesScopes(result) {
 		options.AbilitiesFrom = openapi.FromTags
 		result, err = openapi.Convert(document, options, app)
 	}
@@ -66,6 +66,14 @@ func mapFromOpenAPI(document []byte, options openapi.Options, name string) (rout
 		m.lines = append(m.lines, route.String())
 	}
 	return m, nil
+}
+
+// usesScopes also counts the scopes that no rule can express. Their operations need a * token,
+// and a rule made from a tag would admit more than the document does.
+func usesScopes(result *openapi.Result) bool {
+	return len(result.Abilities) > 0 || slices.ContainsFunc(result.Notes, func(note openapi.Note) bool {
+		return note.Kind == openapi.SeveralScopes || note.Kind == openapi.UnusableScope
+	})
 }
 
 // ownName puts the app's name before an ability if the admin API has one for the same resource.

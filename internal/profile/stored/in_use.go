@@ -8,11 +8,10 @@ import (
 	"gatepost/internal/identity"
 	"gatepost/internal/profile"
 	"gatepost/internal/redisdb"
-	"gatepost/internal/webhooks/queue"
 )
 
-// ErrInUse means that a profile was not stored, because nobody asked for that and it could disturb running services.
-var ErrInUse = errors.New("it was not stored in Redis, because running services may use another profile and would switch to it; " +
+// ErrInUse means that a profile was not stored, because nobody asked for that and it could disturb the services.
+var ErrInUse = errors.New("it was not stored in Redis, because this installation's services may use another profile and would switch to it; " +
 	"if it is the right one for all of them, run `gatepost profile store`")
 
 // Offerer is the kind of program that would store its profile without being asked to.
@@ -29,8 +28,7 @@ const (
 // that a live app and its receivers rely on.
 //
 // An installation without data has no such users. In any other, no running gateway may have
-// a different profile. Relays do not say which one they have, so while one runs, a command
-// also needs a gateway that confirms its profile.
+// a different profile, and a command also needs a gateway that confirms its own.
 func CheckOffer(ctx context.Context, db *redisdb.DB, p *profile.Profile, from Offerer) error {
 	ctx = redisdb.MayBeDenied(ctx)
 	hasData, err := db.Client.Exists(ctx, audit.WorkspacesKey(db)).Result()
@@ -43,11 +41,7 @@ func CheckOffer(ctx context.Context, db *redisdb.DB, p *profile.Profile, from Of
 			return ErrInUse
 		}
 	}
-	if err != nil || len(gateways) > 0 || from == Service {
-		return err
-	}
-	relays, err := queue.New(db).LiveRelays(ctx)
-	if len(relays) > 0 {
+	if err == nil && len(gateways) == 0 && from == Command {
 		return ErrInUse
 	}
 	return err
