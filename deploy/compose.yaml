@@ -1,7 +1,6 @@
-# Gatepost with Redis, Prometheus and Grafana on one host. In this directory:
-#
-#   ./make-secrets.sh secrets redis:6379
-#   GATEPOST_UPSTREAM=app:8000 docker compose up -d --build
+# Gatepost with Redis, Prometheus and Grafana on one host. It reads your Caddyfile
+# and profile.json from ./config, and passwords from ./secrets. docs/deploy.md
+# shows how to make both.
 name: gatepost
 
 x-confined: &confined
@@ -11,6 +10,10 @@ x-confined: &confined
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 45s
 
+x-health: &health
+  interval: 5s
+  start_period: 1m
+
 services:
   gateway:
     <<: *confined
@@ -19,15 +22,19 @@ services:
     command: [gatepost-caddy, run, --adapter, caddyfile, --config, /etc/gatepost/deploy/container.Caddyfile]
     env_file: [secrets/gateway.env]
     environment:
+      GATEPOST_PROFILE: /etc/gatepost/config/profile.json
+      GATEPOST_CADDYFILE: /etc/gatepost/config/Caddyfile
       GATEPOST_SITE: ":8080"
       GATEPOST_UPSTREAM: ${GATEPOST_UPSTREAM:?set it to the host:port of your app}
       GATEPOST_ADMIN_UPSTREAM: admin:9465
     ports: ["127.0.0.1:8080:8080"]
     networks:
       default: {ipv4_address: 172.30.94.10}
-    volumes: ["../Caddyfile:/etc/gatepost/Caddyfile:ro", "gateway:/data"]
+    volumes: ["./config:/etc/gatepost/config:ro", "gateway:/data"]
+    depends_on: [redis]
     healthcheck:
-      test: [CMD, wget, -qO-, "http://127.0.0.1:9466/healthz"]
+      <<: *health
+      test: [CMD, healthcheck, "http://127.0.0.1:9466/healthz"]
 
   relay:
     <<: *confined
@@ -36,10 +43,14 @@ services:
     command: [gatepost, relay, --listen, ":9464", --log-format, json]
     env_file: [secrets/relay.env]
     environment:
+      GATEPOST_PROFILE: /etc/gatepost/config/profile.json
       GATEPOST_ALLOW_CIDR: ${GATEPOST_ALLOW_CIDR:-}
       GATEPOST_ALLOW_HTTP: ${GATEPOST_ALLOW_HTTP:-}
+    volumes: ["./config:/etc/gatepost/config:ro"]
+    depends_on: [redis]
     healthcheck:
-      test: [CMD, wget, -qO-, "http://127.0.0.1:9464/readyz"]
+      <<: *health
+      test: [CMD, healthcheck, "http://127.0.0.1:9464/readyz"]
 
   admin:
     <<: *confined
@@ -48,14 +59,19 @@ services:
     command: [gatepost, admin, --listen, ":9465", --log-format, json]
     env_file: [secrets/admin.env]
     environment:
+      GATEPOST_PROFILE: /etc/gatepost/config/profile.json
       GATEPOST_PUBLIC_URL: ${GATEPOST_PUBLIC_URL:-http://127.0.0.1:9465}
       GATEPOST_GATEWAY_URL: ${GATEPOST_GATEWAY_URL:-http://127.0.0.1:8080}
       GATEPOST_TRUSTED_PROXIES: 172.30.94.10 # the gateway
       GATEPOST_ALLOW_CIDR: ${GATEPOST_ALLOW_CIDR:-}
       GATEPOST_ALLOW_HTTP: ${GATEPOST_ALLOW_HTTP:-}
     ports: ["127.0.0.1:9465:9465"]
+    # The command line runs here, and keeps temporary files in /data.
+    volumes: ["./config:/etc/gatepost/config:ro", "admin:/data"]
+    depends_on: [redis]
     healthcheck:
-      test: [CMD, wget, -qO-, "http://127.0.0.1:9465/readyz"]
+      <<: *health
+      test: [CMD, healthcheck, "http://127.0.0.1:9465/readyz"]
 
   redis:
     <<: *confined
@@ -96,6 +112,7 @@ networks:
 
 volumes:
   gateway:
+  admin:
   redis:
   prometheus:
   grafana:

@@ -1,5 +1,6 @@
 // Package deploy checks the deployment files against the real programs,
-// without a container engine or a running systemd.
+// without a container engine or a running systemd. Package livetest has the tests
+// that use those.
 package deploy
 
 import (
@@ -13,6 +14,7 @@ import (
 	"strings"
 	"testing"
 
+	"gatepost/internal/profile"
 	"gatepost/internal/testenv"
 	"gatepost/internal/testenv/stack"
 )
@@ -41,7 +43,8 @@ func TestServicesStartAsShipped(t *testing.T) {
 }
 
 func checkVariables(t *testing.T, role string, variables []string) {
-	known := matches(`\{(?:\$|env\.)(GATEPOST_\w+)`, stack.ShippedCaddyfile(t))
+	known := matches(`\{(?:\$|env\.)(GATEPOST_\w+)`, stack.ShippedCaddyfile(t)+testenv.ReadFile(t, "container.Caddyfile"))
+	known = append(known, profile.Variable)
 	if role != "gateway" {
 		known = nil
 		for _, flag := range matches(`^ +--([a-z-]+)`, output(t, stack.Binary(t, "gatepost"), role, "--help")) {
@@ -113,6 +116,9 @@ func TestComposePublishesOnLoopbackAndMountsWhatExists(t *testing.T) {
 			}
 		}
 		for _, source := range matches(`^(\.[^:]+):`, strings.Join(c.Volumes, "\n")) {
+			if source == "./config" {
+				continue // The operator makes it.
+			}
 			if _, err := os.Stat(strings.Replace(source, "secrets/", "redis/", 1)); err != nil {
 				t.Errorf("%s: %v", name, err)
 			}
@@ -124,10 +130,11 @@ func TestUnitsVerifyAndAreHardened(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("systemd runs only on Linux")
 	}
-	for _, role := range roles {
-		bin := filepath.Dir(stack.Binary(t, fromSystemd(t, role).command[0]))
-		unit := filepath.Join(t.TempDir(), filepath.Base(unitFile(role)))
-		text := strings.ReplaceAll(testenv.ReadFile(t, unitFile(role)), "/usr/local/bin", bin)
+	for _, shipped := range testenv.Must(filepath.Glob("systemd/*.service")) {
+		text := testenv.ReadFile(t, shipped)
+		bin := filepath.Dir(stack.Binary(t, matches(`^ExecStart=/usr/local/bin/(\S+)`, text)[0]))
+		unit := filepath.Join(t.TempDir(), filepath.Base(shipped))
+		text = strings.ReplaceAll(text, "/usr/local/bin", bin)
 		if err := os.WriteFile(unit, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}

@@ -1,7 +1,6 @@
-# Gatepost on Kubernetes. Set the image and the settings below, then:
-#
-#   ./make-secrets.sh secrets redis:6379
-#   kubectl create namespace gatepost && kubectl apply -k .
+# Gatepost on Kubernetes. Set the image and the settings below. It reads your
+# Caddyfile and profile.json from ./config, and passwords from ./secrets.
+# docs/deploy.md shows how to make both.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: gatepost
@@ -18,10 +17,13 @@ images:
 configMapGenerator:
   - name: gatepost-settings
     literals:
+      - GATEPOST_PROFILE=/etc/gatepost/config/profile.json
       - GATEPOST_UPSTREAM=app.default:8000
       - GATEPOST_PUBLIC_URL=http://127.0.0.1:9465
       # The range of the gateway's pods, and of any ingress before the admin service.
       - GATEPOST_TRUSTED_PROXIES=
+  # Add any file that your Caddyfile imports.
+  - {name: gatepost-config, files: [config/Caddyfile, config/profile.json]}
   - {name: redis-config, files: [redis/redis.conf]}
 
 secretGenerator:

@@ -47,7 +47,14 @@ spec:
           lifecycle:
             # Lets the Service stop sending requests before the port closes.
             preStop:
-              exec: {command: [sleep, "5"]}
+              sleep: {seconds: 5}
+          volumeMounts:
+            - {name: config, mountPath: /etc/gatepost/config, readOnly: true}
+            # The command line runs here, and keeps temporary files in /data.
+            - {name: data, mountPath: /data}
+      volumes:
+        - {name: config, configMap: {name: gatepost-config}}
+        - {name: data, emptyDir: {}}
 ---
 apiVersion: v1
 kind: Service

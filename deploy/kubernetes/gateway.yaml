@@ -48,13 +48,16 @@ spec:
           lifecycle:
             # Lets the Service stop sending requests before the port closes.
             preStop:
-              exec: {command: [sleep, "5"]}
+              sleep: {seconds: 5}
           env:
+            - {name: GATEPOST_CADDYFILE, value: /etc/gatepost/config/Caddyfile}
             - {name: GATEPOST_SITE, value: ":8080"}
             - {name: GATEPOST_ADMIN_UPSTREAM, value: "gatepost-admin:9465"}
           volumeMounts:
+            - {name: config, mountPath: /etc/gatepost/config, readOnly: true}
             - {name: data, mountPath: /data}
       volumes:
+        - {name: config, configMap: {name: gatepost-config}}
         - {name: data, emptyDir: {}}
 ---
 apiVersion: v1

@@ -44,3 +44,7 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: config, mountPath: /etc/gatepost/config, readOnly: true}
+      volumes:
+        - {name: config, configMap: {name: gatepost-config}}
