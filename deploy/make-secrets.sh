@@ -26,10 +26,10 @@ echo '*' >"$out/.gitignore"
 
 printf '%s\n' "$rules" | while read -r _ user rule; do
 	if [ "$user" = default ]; then
-		# Nobody can sign in as this user. It needs every right all the same: on
+		# Nobody can sign in as this user. The template still gives it every right: on
 		# starting, Redis drops the transactions in its append-only file that the
 		# default user may not run.
-		echo 'user default off resetchannels ~* +@all'
+		printf 'user default %s\n' "$rule"
 		continue
 	fi
 	password=$(openssl rand -hex 32)
