@@ -26,6 +26,9 @@ echo '*' >"$out/.gitignore"
 
 printf '%s\n' "$rules" | while read -r _ user rule; do
 	if [ "$user" = default ]; then
+		# Nobody can sign in as this user. The template still gives it every right: on
+		# starting, Redis drops the transactions in its append-only file that the
+		# default user may not run.
 		printf 'user default %s\n' "$rule"
 		continue
 	fi
