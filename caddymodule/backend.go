@@ -3,6 +3,7 @@ package caddymodule
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/caddyserver/caddy/v2"
@@ -35,6 +36,8 @@ type backend struct {
 	shadow   *guard.Shadow
 	streams  *guard.Streams
 	stop     func()
+	// withdrawal is closed and replaced whenever a handler withdraws its published route map.
+	withdrawal atomic.Pointer[chan struct{}]
 }
 
 // acquireBackend returns the backend for settings, to be released once.
@@ -62,6 +65,7 @@ func openBackend(settings backendSettings) (*backend, error) {
 		return nil, errors.Join(err, db.Close())
 	}
 	b := &backend{settings: settings, db: db, store: s, guard: g, shadow: guard.NewShadow(g, s), streams: guard.NewStreams(g)}
+	b.withdrawal.Store(new(make(chan struct{})))
 	b.stop = guard.InBackground(b.streams.Run, func(ctx context.Context) {
 		b.shadow.Run(ctx, func(err error) { logBackgroundError(countFailure(err)) })
 	})

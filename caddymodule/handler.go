@@ -193,7 +193,7 @@ func (h *Handler) backendSettings() (backendSettings, error) {
 	url := repl.ReplaceKnown(h.Redis, "")
 	if url == "" {
 		return backendSettings{}, errors.New("redis: the URL is empty: give one such as redis://127.0.0.1:6379, " +
-			"or set the variable that its placeholder names (usually GATEPOST_REDIS_URL)")
+			"or set the variable that its placeholder names (usually GATEPOST_REDIS_URL); after `gatepost init`, add --envfile DIR/gatepost.env")
 	}
 	prefix, err := repl.ReplaceOrErr(h.Prefix, true, true)
 	if err != nil {

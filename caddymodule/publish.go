@@ -34,13 +34,18 @@ func (h *Handler) publish(ctx context.Context, app *profile.Profile) {
 		return write(ctx, name, m)
 	}
 	var published, failing bool
-	for wait := publishAfter; ; {
+	// A reload withdraws the earlier handler's map. This one then takes its place at once,
+	// or a script that reloads and runs doctor would find no gateway.
+	withdrawal := *h.backend.withdrawal.Load()
+	for wait := publishAfter; ; withdrawal = nil {
 		select {
 		case <-ctx.Done():
 			if published {
+				close(*h.backend.withdrawal.Swap(new(make(chan struct{}))))
 				_ = call(h.backend.store.WithdrawRouteMap) // after a failure, the entry goes stale by itself
 			}
 			return
+		case <-withdrawal:
 		case <-time.After(wait):
 		}
 		err := call(h.backend.store.PublishRouteMap)

@@ -126,6 +126,9 @@ func TestInitFromOpenAPIKeepsTheAppsAbilitiesOutOfTheAdminAPI(t *testing.T) {
 	wantForwarded(t, n.send(n.site, "GET", "/health", ""))
 	wantForwarded(t, n.send(n.site, "GET", "/orders/1", token))
 	wantRefusal(t, n.send(n.site, "DELETE", "/orders/1", token), http.StatusForbidden)
+	if again := n.run(n.gatepost + "routes from-openapi openapi.yaml --abilities-from tags"); !strings.Contains(again, " shop-webhooks:read") {
+		t.Errorf("the routes get other names the second time:\n%s", again)
+	}
 	own := n.mint("gatepost:owners,webhooks:read")
 	for _, path := range []string{"/api/v1/owners", "/api/v1/webhooks"} {
 		wantForwarded(t, n.send(n.site, "GET", path, token))
@@ -138,11 +141,14 @@ func TestInitFromOpenAPIKeepsTheAppsAbilitiesOutOfTheAdminAPI(t *testing.T) {
 func TestInitAsksOnATerminal(t *testing.T) {
 	t.Parallel()
 	n := newNewcomer(t, builtPrograms(t))
-	n.save("answers", strings.Join([]string{"shop", "my shop", "shop", n.app.URL, n.site, "a@example.com", "absent.yaml", "", "maybe", "Yes", ""}, "\n"))
+	n.save("answers", strings.Join([]string{"shop", "my shop", "shop", n.app.URL, n.app.URL, n.site, "a@example.com", "7", "absent.yaml", "", "maybe", "Yes", ""}, "\n"))
 	printed := n.run(testenv.Program(t, "python3") + " -c 'import pty, sys; pty.spawn(sys.argv[1:])' " + n.initCommand() + " < answers")
-	if got := strings.Count(printed, "Try again"); got != 3 {
-		t.Errorf("three answers were wrong, but init asked again %d times:\n%s", got, printed)
+	if got := strings.Count(printed, "Try again"); got != 4 {
+		t.Errorf("four answers were wrong, but init asked again %d times:\n%s", got, printed)
 	}
 	n.follow(printed)
+	if email := n.field("email", "owner show 7"); email != "a@example.com" {
+		t.Errorf("the admin with the chosen id has the email %q", email)
+	}
 	wantForwarded(t, n.send(n.site, "GET", "/orders", "")) // in shadow mode
 }

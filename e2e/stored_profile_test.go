@@ -103,6 +103,7 @@ func TestStoredProfileServesWhateverIsGivenNone(t *testing.T) {
 	})
 	forge(t, gateway, "/open", "", "X-Acme-Owner-Id", "X-Shop-Owner-Id")
 	forceReload(t, gateway)
+	wantTexts(t, "doctor, just after a reload", w.Try("doctor").Stdout, "here and at every gateway")
 	forge(t, gateway, "/open", "", "X-Acme-Owner-Id", "X-Shop-Owner-Id")
 	w.publish("event", "order.paid", "data", "{}")
 	wantHeader(t, receiver.Await(2)[1].Header, "User-Agent", "shop/1")

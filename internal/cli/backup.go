@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -41,12 +42,33 @@ Signing secrets stay encrypted, so keep GATEPOST_SECRET_KEY too, somewhere else.
 			if path == "-" {
 				return write(a.Stdout)
 			}
-			if err := replaceFile(path, write); err != nil {
+			err = replaceFile(path, func(w io.Writer) error {
+				if err := write(w); err != nil || counts != (backup.Counts{}) {
+					return err
+				}
+				return a.keepLargerBackup(ctx, ws, path)
+			})
+			if err != nil {
 				return err
 			}
 			return a.answer(counts, "Saved to %s (%s).", path, describeCounts(counts))
 		}),
 	}
+}
+
+// keepLargerBackup stops an empty backup from replacing one with data. A wrong URL or prefix
+// gives an empty one, and so does a Redis that has lost its data, when the file is needed most.
+func (a *app) keepLargerBackup(ctx context.Context, ws *workspace, path string) error {
+	var empty bytes.Buffer
+	if _, err := backup.Write(ctx, ws.DB, ws.by, &empty); err != nil {
+		return err
+	}
+	const fraction = 10 // two empty backups differ by up to this many bytes, in the fraction of their time stamps
+	if earlier, err := os.Stat(path); err == nil && earlier.Size() > int64(empty.Len())+fraction {
+		return fmt.Errorf("the Redis at %s has no data under the prefix %s, so %s was left as it is; check --redis-url and --prefix, or name another file",
+			ws.DB.Addr(), a.redis.Prefix, path)
+	}
+	return nil
 }
 
 // replaceFile writes a file that only its owner can read, and leaves an earlier

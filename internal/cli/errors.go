@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"gatepost/internal/base/field"
 	"gatepost/internal/identity/access"
@@ -25,6 +26,14 @@ var longWord = regexp.MustCompile(`[0-9A-Za-z]{20}`)
 
 func usageError(cmd *cobra.Command, err error) error {
 	return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
+}
+
+// flagError also helps with the one flag that gatepost-caddy spells differently.
+func flagError(cmd *cobra.Command, err error) error {
+	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok && unknown.GetSpecifiedName() == "envfile" {
+		err = fmt.Errorf("%w (did you mean --env-file?)", err)
+	}
+	return usageError(cmd, err)
 }
 
 // report prints one line for each thing that is wrong.

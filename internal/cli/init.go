@@ -22,6 +22,8 @@ import (
 type initFlags struct {
 	setup.Options
 	openAPIFile, adminID, adminEmail string
+	// adminIDGiven says that adminID is not just the default.
+	adminIDGiven bool
 }
 
 func (a *app) initCommand() *cobra.Command {
@@ -52,7 +54,7 @@ It never overwrites a file, or an installation in Redis. On a terminal it asks f
 	flags.StringVar(&f.Site, "site", "", "the `address` that clients will call: a host name for automatic HTTPS, or one such as localhost:8080 for plain HTTP")
 	flags.StringVar(&f.Upstream, "upstream", "", "the `address` at which your app listens, such as 127.0.0.1:8000")
 	flags.StringVar(&f.adminEmail, "admin-email", "", "the email `address` with which the first admin signs in")
-	flags.StringVar(&f.adminID, "admin-id", "admin", "the first admin's user `id` in your app")
+	flags.StringVar(&f.adminID, "admin-id", "admin", "the first admin's user `id`, which your app receives with their tokens")
 	flags.StringVar(&f.openAPIFile, "openapi", "", "take the routes and abilities from this OpenAPI `file`, in JSON or YAML")
 	flags.StringVar(&f.OpenAPI.AbilitiesFrom, "abilities-from", "", "with --openapi, the `source` of the abilities' names: scopes or tags (default: scopes if the document has any)")
 	flags.StringVar(&f.OpenAPI.BasePath, "base-path", "", "with --openapi, the `path` before every operation's (default: that of the document's servers)")
@@ -68,6 +70,7 @@ It never overwrites a file, or an installation in Redis. On a terminal it asks f
 // directory and Redis first, so that nobody answers its questions in vain.
 func (a *app) runInit(cmd *cobra.Command, f *initFlags, args []string) error {
 	ctx := cmd.Context()
+	f.adminIDGiven = cmd.Flags().Changed("admin-id")
 	if len(args) > 0 {
 		f.Dir = args[0]
 		if err := setup.CheckDir(f.Dir); err != nil {
@@ -108,7 +111,7 @@ func (a *app) planInit(f *initFlags) (*setup.Plan, error) {
 		f.Workspace = a.workspace
 	}
 	plan, err := setup.NewPlan(f.Options)
-	return plan, errors.Join(err, documentErr, settingsErr, checkAdminEmail(f.adminEmail), access.CheckOwnerID("admin_id", f.adminID))
+	return plan, errors.Join(err, documentErr, settingsErr, checkAdminEmail(f.adminEmail), checkAdminID(f.adminID))
 }
 
 // readInitDocument returns nil without --openapi.
@@ -122,6 +125,9 @@ func (a *app) readInitDocument(f *initFlags) (text []byte, err error) {
 	case "-":
 		text, err = textfile.Decode(a.Stdin, openapi.MaxDocumentBytes)
 	default:
+		if strings.Contains(f.openAPIFile, "://") {
+			return nil, field.Errorf("openapi", "takes a file and not a URL; download the document first")
+		}
 		text, err = textfile.Read(f.openAPIFile, openapi.MaxDocumentBytes)
 	}
 	if err != nil {
@@ -156,6 +162,8 @@ func (a *app) initSettings() ([]setup.Setting, error) {
 	add("GATEPOST_ALLOW_HTTP", strconv.FormatBool(policy.AllowHTTP), "false")
 	return settings, errors.Join(policyErr, keyErr, field.CheckWorkspace(a.workspace))
 }
+
+func checkAdminID(id string) error { return access.CheckOwnerID("admin_id", id) }
 
 func checkAdminEmail(email string) error {
 	_, err := access.Owner{ID: "admin", Name: "Admin", Email: email, Role: setup.AdminRole}.Cleaned()

@@ -43,6 +43,7 @@ func (a *app) showInstalled(f *initFlags, plan *setup.Plan, link string) error {
 		fmt.Sprintf("Wrote %s. Tokens start with %s, and headers with %s.", done.Profile, plan.Profile.TokenPrefix, plan.Profile.HeaderPrefix),
 		fmt.Sprintf("Wrote %s, with %s. Keep this file private, and back it up.", done.EnvFile, key),
 		fmt.Sprintf("Added the first admin, with the id %s.", f.adminID),
+		fmt.Sprintf("Your app can publish events to the Redis stream {%s}:events.", a.redis.Prefix),
 		"",
 		"1. Start Gatepost:",
 		"",

@@ -31,9 +31,21 @@ func (f *initFlags) questions() []question {
 		{"DIR", "Which directory should hold the configuration?", &f.Dir, "", setup.CheckDir},
 		{"--name", "What is your app's short name? Tokens and headers will start with it.", &f.Name, "", setup.CheckName},
 		{"--upstream", "At which address does your app listen?", &f.Upstream, "127.0.0.1:8000", setup.CheckUpstream},
-		{"--site", "Which address will clients call? A host name gets automatic HTTPS.", &f.Site, "localhost:8080", setup.CheckSite},
+		{"--site", "Which address will clients call? A host name gets automatic HTTPS.", &f.Site, "localhost:8080", f.checkSite},
 		{"--admin-email", "What is the first admin's email address?", &f.adminEmail, "", checkAdminEmail},
 	}, func(q question) bool { return *q.answer != "" })
+}
+
+// checkSite also catches the app's own port, while the question can still be asked again.
+func (f *initFlags) checkSite(site string) error {
+	options := f.Options
+	options.Site = site
+	for _, bad := range field.Errors(setup.CheckAddresses(options)) {
+		if bad.Field == "site" {
+			return bad
+		}
+	}
+	return nil
 }
 
 // requireAnswers names the flags that are missing.
@@ -53,11 +65,16 @@ func (a *app) onTerminal() bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-// askForMissing asks nothing if every required input was given. Otherwise it also offers the two optional ones.
+// askForMissing asks nothing if every required input was given. Otherwise it also offers the optional ones.
 func (a *app) askForMissing(ctx context.Context, f *initFlags) error {
 	questions := f.questions()
 	if len(questions) == 0 {
 		return nil
+	}
+	if !f.adminIDGiven {
+		questions = append(questions, question{
+			"--admin-id", "What is that admin's user id in your app? The app receives it with the admin's tokens.", &f.adminID, f.adminID, checkAdminID,
+		})
 	}
 	if f.openAPIFile == "" {
 		questions = append(questions, question{
@@ -129,7 +146,7 @@ func readLine(ctx context.Context, input *bufio.Reader) (string, error) {
 
 func checkOptionalFile(path string) error {
 	if info, err := os.Stat(path); path != "" && (err != nil || info.IsDir()) {
-		return fmt.Errorf("there is no file %s", field.Quote(path))
+		return fmt.Errorf("there is no file %s; if the document is at a URL, download it first", field.Quote(path))
 	}
 	return nil
 }

@@ -51,8 +51,9 @@ func (a *app) checkNewRedis(ctx context.Context, db *redisdb.DB) (warnings []str
 }
 
 func (a *app) errInstalled(db *redisdb.DB) error {
-	return fmt.Errorf("the Redis at %s already holds a Gatepost installation under the prefix %s, and init never overwrites one. "+
-		"To set up a second one, choose another --prefix or another --redis-url", db.Addr(), a.redis.Prefix)
+	return fmt.Errorf("the Redis at %s already holds a Gatepost installation under the prefix %s, and init never overwrites one.\n"+
+		"To change that installation, edit its files; `gatepost routes from-openapi` writes new routes for it.\n"+
+		"To start again, use an empty Redis database, such as one with /1 at the end of --redis-url", db.Addr(), a.redis.Prefix)
 }
 
 // install writes the files before it changes Redis, so that Redis is never tied to a secret key that no file holds.

@@ -94,20 +94,21 @@ func TestInitChecksEverythingBeforeItWrites(t *testing.T) {
 	s.fails("init "+dir+" --name shop", "--upstream, --site, --admin-email")
 	s.fails("init"+shopFlags, "DIR is missing")
 	for flags, want := range map[string]string{
-		"--name tok":                  "--name: ",
-		"--site example.com/api":      "--site: ",
-		"--upstream 8000":             "--upstream: ",
-		"--admin-email nobody":        "--admin-email: ",
-		"--admin-id a/b":              "--admin-id: ",
-		"--admin-listen :8080":        "--admin-listen: port 8080",
-		"--relay-listen nonsense":     "--relay-listen: ",
-		"--allow-cidr nonsense":       "--allow-cidr: ",
-		"--secret-key short":          "key",
-		"--workspace a/b":             "--workspace: ",
-		"--openapi " + dir:            "--openapi: " + dir,
-		"--openapi " + os.DevNull:     "--openapi: ",
-		"--abilities-from tags":       "--openapi",
-		"--openapi - --base-path //a": "--base-path",
+		"--name tok":                   "--name: ",
+		"--site example.com/api":       "--site: ",
+		"--upstream 8000":              "--upstream: ",
+		"--admin-email nobody":         "--admin-email: ",
+		"--admin-id a/b":               "--admin-id: ",
+		"--admin-listen :8080":         "--admin-listen: port 8080",
+		"--relay-listen nonsense":      "--relay-listen: ",
+		"--allow-cidr nonsense":        "--allow-cidr: ",
+		"--secret-key short":           "key",
+		"--workspace a/b":              "--workspace: ",
+		"--openapi " + dir:             "--openapi: " + dir,
+		"--openapi " + os.DevNull:      "--openapi: ",
+		"--openapi http://127.0.0.1/a": "download",
+		"--abilities-from tags":        "--openapi",
+		"--openapi - --base-path //a":  "--base-path",
 	} {
 		s.fails("init "+dir+shopFlags+" "+flags, want)
 		wantAbsent(t, dir)
@@ -136,5 +137,6 @@ func TestInitKeepsAGivenKeyAndWarnsOfTheShellsOtherSettings(t *testing.T) {
 	}
 	s.fails("--env-file "+env+" owner show admin", "unset GATEPOST_PREFIX")
 	s.ok("owner show admin --prefix new --env-file="+env, "a@example.com")
+	s.fails("--envfile "+env+" owner list", "--env-file")
 	s.fails("--env-file "+env+".absent owner list", "--env-file "+env+".absent: no such file")
 }

@@ -30,12 +30,11 @@ func appProfile(t *testing.T, name string) string {
 }
 
 func TestOnlyAChangeStoresTheGivenProfile(t *testing.T) {
-	s, file := newShell(t), appProfile(t, "acme")
-	token := decode[identity.MintedTokenJSON](s, mintAny)
+	s, file := &shell{t: t, env: map[string]string{"GATEPOST_REDIS_URL": testenv.QuickRedis(t)}}, appProfile(t, "acme")
 	s.env["GATEPOST_PROFILE"], s.stdin = file, "id,name,email,role\n8,B,b@example.com,boss\n"
 	for _, line := range []string{
 		"token list", "audit", "doctor", showIt, "routes report", "backup", "owner import - --dry-run", "token mint --help",
-		"__complete token revoke tok_", "token mint --name CI --owner 404 --ability *", "token show " + token.ID,
+		"__complete token revoke tok_", "token mint --name CI --owner 404 --ability *",
 	} {
 		s.run(t.Context(), line)
 		delete(s.env, "GATEPOST_PROFILE")
@@ -45,10 +44,16 @@ func TestOnlyAChangeStoresTheGivenProfile(t *testing.T) {
 		s.env["GATEPOST_PROFILE"] = file
 	}
 	s.ok(showIt, "This is the profile "+file)
-	s.ok("token revoke "+token.ID, "Stored the profile "+file)
+	s.ok(firstOwner, "Stored the profile "+file)
 	delete(s.env, "GATEPOST_PROFILE")
 	s.ok(showIt, "This is "+inRedis, `"acme_"`)
 	s.ok(mintAny, "acme_")
+}
+
+func TestAStrayProfileIsNotStoredInAnInstallationWithData(t *testing.T) {
+	s := newShell(t)
+	s.ok(mintAny+" --profile "+appProfile(t, "acme"), "acme_", "was not stored", "gatepost profile store")
+	s.ok(mintAny, "itam_")
 }
 
 func TestAnotherProfileWarnsUntilItIsStored(t *testing.T) {

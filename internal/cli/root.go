@@ -74,14 +74,14 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetHelpCommandGroupID(other)
 	root.SetCompletionCommandGroupID(other)
 	root.Example = `  gatepost init shop   # asks a few questions, then prints the command that starts everything
-  gatepost --env-file shop/gatepost.env token mint --name Reporting --owner admin --ability hardware:read
+  gatepost --env-file shop/gatepost.env token mint --name Reporting --owner admin --ability api:read
   gatepost --env-file shop/gatepost.env webhook add --name Helpdesk --url https://example.com/hook --event '*'`
 	root.Version = version()
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(a.Stdin)
 	root.SetOut(a.Stdout)
 	root.SetErr(a.Stderr)
-	root.SetFlagErrorFunc(usageError)
+	root.SetFlagErrorFunc(flagError)
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		a.warnOfIgnoredFlags(cmd)
 		return errors.Join(a.readEnvironment(cmd), a.checkEnvFileFlag(cmd), a.checkProfileFlag(cmd))

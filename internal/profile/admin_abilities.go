@@ -1,6 +1,9 @@
 package profile
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // The admin API's own abilities. A token can hold them under every profile.
 const (
@@ -19,6 +22,26 @@ var (
 	sharedAbilities  = []string{"users:read", "users:write", "audit:read"}
 	webhookAbilities = []string{"webhooks:read", "webhooks:write", "events:write"}
 )
+
+// NamesAdminResource reports whether an ability starts like one that the admin API accepts under
+// every profile, as events:read does because of events:write.
+func NamesAdminResource(ability string) bool {
+	resource, _, hasVerb := strings.Cut(ability, ":")
+	return hasVerb && slices.ContainsFunc(slices.Concat(webhookAbilities, []string{OwnersAbility}), func(own string) bool {
+		return strings.HasPrefix(own, resource+":")
+	})
+}
+
+// AppAbilities lists the abilities that are meant for the app, which the pages' shortcuts may
+// grant together. With SeparateAdminAbilities that leaves out those for webhooks and events.
+func (p *Profile) AppAbilities() (names []string) {
+	for _, e := range p.Abilities {
+		if !has(ownAbilities, e.Name) && (!p.SeparateAdminAbilities || !slices.Contains(webhookAbilities, e.Name)) {
+			names = append(names, e.Name)
+		}
+	}
+	return names
+}
 
 // Mintable lists the app's abilities, and then the admin API's own.
 func (p *Profile) Mintable() []Entry {

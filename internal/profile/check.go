@@ -35,6 +35,11 @@ func IsAbilityName(name string) bool {
 	return Entry{Name: name}.check(abilityPunctuation, publicRoute, nil) == nil
 }
 
+// IsExamplePath reports whether a path could be that of an ability.
+func IsExamplePath(path string) bool {
+	return strings.HasPrefix(path, "/") && field.Word(path, "/_-.~%:@", maxText)
+}
+
 func (p *Profile) check() error {
 	return errors.Join(
 		checkTokenPrefix(p.TokenPrefix), checkHeaderPrefix(p.HeaderPrefix), checkUserAgent(p.UserAgent), checkRoles(p.AdminRoles),
@@ -110,7 +115,7 @@ func (e Entry) check(punctuation, reserved string, earlier []Entry) error {
 		return fmt.Errorf("the name %s must be 1 to %d of letters, digits and %s", field.Quote(e.Name), field.MaxName, punctuation)
 	case has(earlier, e.Name):
 		return fmt.Errorf("%s is listed twice: remove one", field.Quote(e.Name))
-	case e.Path != "" && (e.Path[0] != '/' || !field.Word(e.Path, "/_-.~%:@", maxText)):
+	case e.Path != "" && !IsExamplePath(e.Path):
 		return fmt.Errorf("the path %s must be a plain URL path of up to %d characters, such as /api/orders", field.Quote(e.Path), maxText)
 	case e.Sample != nil && (e.Sample[0] != '{' || len(e.Sample) > maxSample):
 		return fmt.Errorf("the sample must be a JSON object of up to %d bytes", maxSample)

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 
 	"gatepost/internal/base/fault"
 	"gatepost/internal/base/field"
@@ -84,11 +85,19 @@ func (f *form) Field(name, label, hint string) input {
 type choices struct {
 	input
 	Options []option
+	// SelectAll, unless empty, has the names that a button ticks, separated by spaces.
+	SelectAll string
 }
 
 type option struct {
 	profile.Entry
 	Checked bool
+}
+
+// WithSelectAll adds a button that ticks exactly those options.
+func (c choices) WithSelectAll(names []string) choices {
+	c.SelectAll = strings.Join(names, " ")
+	return c
 }
 
 // Choices describes a field that ticks entries of a catalogue, or everything.

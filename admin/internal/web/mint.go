@@ -3,6 +3,7 @@ package web
 import (
 	"cmp"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -103,11 +104,6 @@ func exampleRequest(v *visit, t identity.Minted) string {
 }
 
 // readAbilities is what the short form grants.
-func readAbilities(p *profile.Profile) (names []string) {
-	for _, ability := range p.Abilities {
-		if strings.HasSuffix(ability.Name, ":read") {
-			names = append(names, ability.Name)
-		}
-	}
-	return names
+func readAbilities(p *profile.Profile) []string {
+	return slices.DeleteFunc(p.AppAbilities(), func(name string) bool { return !strings.HasSuffix(name, ":read") })
 }

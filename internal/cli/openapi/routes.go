@@ -28,9 +28,8 @@ type Options struct {
 	BasePath string
 	// AbilitiesFrom is FromScopes or FromTags. Empty means FromScopes.
 	AbilitiesFrom string
-	// RenamesAdminAbilities leaves out the warning about names that the admin API also uses,
-	// for a caller that gives those abilities other names.
-	RenamesAdminAbilities bool
+	// RenameAdminAbilities gives other names to the abilities that the admin API also uses.
+	RenameAdminAbilities bool
 }
 
 var methods = []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY", "TRACE"}
@@ -46,8 +45,8 @@ type converter struct {
 	unresolved, scopesIgnored int
 }
 
-// Convert reads a document in JSON or YAML. The profile only decides which
-// abilities are reported as missing.
+// Convert reads a document in JSON or YAML. The profile decides which abilities
+// are reported as missing, and which keep the names that `gatepost init` gave them.
 func Convert(text []byte, options Options, app *profile.Profile) (*Result, error) {
 	doc, err := parseDocument(text)
 	if err != nil {
@@ -66,9 +65,10 @@ func Convert(text []byte, options Options, app *profile.Profile) (*Result, error
 		return nil, errors.New("has no operations under paths")
 	}
 	settled := c.settle()
+	renamed := c.rename(settled, app)
 	c.Routes, c.Abilities = merge(settled), abilitiesOf(settled)
 	c.MissingAbilities = slices.DeleteFunc(slices.Clone(c.Abilities), app.HasAbility)
-	c.Warnings = c.warnings(app)
+	c.Warnings = append(c.warnings(app), renamed...)
 	var rules []routes.Route
 	for _, rule := range c.Routes {
 		rules = append(rules, rule.route("the derived map"))

@@ -29,7 +29,7 @@ func (c *converter) warnings(app *profile.Profile) []string {
 				field.Quote(tags[0]), field.Quote(tags[1]), resource))
 		}
 	}
-	if shared := app.AdminAbilitiesAmong(c.Abilities); len(shared) > 0 && !c.RenamesAdminAbilities {
+	if shared := app.AdminAbilitiesAmong(c.Abilities); len(shared) > 0 {
 		all = append(all, "Gatepost's admin API also uses "+strings.Join(shared, ", ")+
 			", so a token with such an ability can open that API too; to keep the two apart, use other names, or for the users and audit abilities set separate_admin_abilities in the profile")
 	}

@@ -104,7 +104,7 @@ type site struct {
 func parseSite(text string) (site, error) {
 	a, ok := parseAddress(text)
 	if !ok {
-		return site{}, field.Errorf("site", "%s is not a host name such as api.example.com, or an address such as localhost:8080; it cannot have a path", field.Quote(text))
+		return site{}, field.Errorf("site", "%s is not a host name such as api.example.com, or a host and a port such as localhost:8080, with nothing after it", field.Quote(text))
 	}
 	_, isIP := a.ip()
 	unnamed := isIP || a.host == "" || a.host == "localhost"
@@ -139,7 +139,7 @@ func parseUpstream(text string) (a address, written string, err error) {
 	}
 	a, ok := parseAddress(text)
 	if !ok || a.scheme == "" && a.port == "" {
-		return a, "", field.Errorf("upstream", "%s is not an address such as 127.0.0.1:8000, https://app.example.com or unix//run/app.sock; it cannot have a path", field.Quote(text))
+		return a, "", field.Errorf("upstream", "%s is not an address such as 127.0.0.1:8000, https://app.example.com or unix//run/app.sock, with nothing after it", field.Quote(text))
 	}
 	if a.scheme == "" && a.port == "443" {
 		a.scheme = "https"

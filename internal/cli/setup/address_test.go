@@ -51,7 +51,8 @@ func TestNoAddressCanCarryCaddyfileSyntaxOrBeMisread(t *testing.T) {
 		"a,b:80", "::1:80", "[a]:80", "[fe80::1%25eth0]:80", "1.2.3:80", "café.example:80", "unix//a b", strings.Repeat("a", 300) + ":80",
 	} {
 		_, listenErr := parseListen("listen", text)
-		if CheckSite(text) == nil || CheckUpstream(text) == nil || listenErr == nil {
+		_, siteErr := parseSite(text)
+		if siteErr == nil || CheckUpstream(text) == nil || listenErr == nil {
 			t.Errorf("%q was accepted", text)
 		}
 	}

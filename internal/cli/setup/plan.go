@@ -102,7 +102,8 @@ func (p *Plan) render(config *caddyfile, settings []Setting) error {
 		return err
 	}
 	env := "# Keep this file private and out of version control. Copy the secret key to a safe place:\n" +
-		"# without it, the signing secrets in Redis cannot be read.\n"
+		"# without it, the signing secrets in Redis cannot be read.\n" +
+		"# After a change here, restart gatepost-caddy. A reload does not read this file.\n"
 	p.Variables = map[string]string{}
 	for _, s := range settings {
 		value, err := envfile.Quote(s.Value)

@@ -1,6 +1,7 @@
 package setup
 
 import (
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -54,6 +55,21 @@ func TestAbilitiesComeFromScopesOrElseTags(t *testing.T) {
 		if _, err := encodeProfile(app); err != nil || len(app.SharedAbilities()) > 0 {
 			t.Errorf("%s: the profile shares %q with the admin API, %v", name, app.SharedAbilities(), err)
 		}
+	}
+}
+
+func TestAnAbilityGetsAnExamplePathThatItOpens(t *testing.T) {
+	const paths = `"/a/{id}": {"get": {"tags": ["A"]}}, "/a/all": {"get": {"tags": ["A"]}, "post": {"tags": ["A"]}}, "/b/{id}": {"get": {"tags": ["B"]}}`
+	m := testenv.Must(mapFromOpenAPI([]byte(`{"openapi": "3.0.0", "paths": {`+paths+`}}`), openapi.Options{}, "shop"))
+	got := map[string]string{}
+	for _, ability := range m.abilities {
+		got[ability.Name] = ability.Path
+	}
+	if want := map[string]string{"a:read": "/a/all", "a:write": "", "b:read": ""}; !maps.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	if shortcuts := newProfile("shop", m.abilities).AppAbilities(); len(shortcuts) != len(got) {
+		t.Errorf("the pages' shortcuts would grant %q, which goes beyond the app", shortcuts)
 	}
 }
 

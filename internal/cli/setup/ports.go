@@ -14,9 +14,9 @@ type addresses struct {
 	upstreamText string
 }
 
-// CheckSite says why text cannot be the gateway's address.
-func CheckSite(text string) error {
-	_, err := parseSite(text)
+// CheckAddresses returns a field error for each of the options' addresses that cannot be used.
+func CheckAddresses(o Options) error {
+	_, err := parseAddresses(o)
 	return err
 }
 

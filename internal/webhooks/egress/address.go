@@ -125,7 +125,7 @@ func (p Policy) checkAddr(addr netip.Addr) error {
 	case c == classMetadata:
 		return refusal("%s is a cloud metadata address, which no setting opens", addr)
 	case c == classNonPublic && !inAny(p.AllowCIDRs, addr):
-		return refusal("%s is not a public address; an operator can open it with --allow-cidr %s",
+		return refusal("%s is not a public address; an operator can allow it by restarting Gatepost with --allow-cidr %s (GATEPOST_ALLOW_CIDR in gatepost.env)",
 			addr, netip.PrefixFrom(addr, addr.BitLen()))
 	}
 	return nil

@@ -90,7 +90,7 @@ func (p Policy) checkScheme(scheme string) error {
 	case scheme == "https", scheme == "http" && p.AllowHTTP:
 		return nil
 	case scheme == "http":
-		return refusal("the URL is plain HTTP; use https://, or have an operator set --allow-http")
+		return refusal("the URL is plain HTTP; use https://, or have an operator restart Gatepost with --allow-http (GATEPOST_ALLOW_HTTP=true in gatepost.env)")
 	}
 	return refusal("the URL must start with https://")
 }

@@ -18,7 +18,8 @@ const keyBytes = 32
 
 var (
 	// ErrNoKey is what a nil *Keyring answers to everything.
-	ErrNoKey = errors.New("GATEPOST_SECRET_KEY is not set; make one with `gatepost keygen`, and give the same value to every command and service")
+	ErrNoKey = errors.New("GATEPOST_SECRET_KEY is not set; if you ran `gatepost init`, it is in gatepost.env, which --env-file reads (Caddy: --envfile). " +
+		"Otherwise make one with `gatepost keygen`, and give the same value to every command and service")
 	// ErrWrongKey means that the data was encrypted with a key that is not in the ring.
 	ErrWrongKey = errors.New("GATEPOST_SECRET_KEY is not the key that the signing secrets in Redis are encrypted with")
 )

@@ -24,7 +24,7 @@ each("[data-select-all]", (button) => {
   button.hidden = false;
   button.addEventListener("click", () => {
     for (const box of button.closest("fieldset").querySelectorAll("input[type=checkbox]")) {
-      box.checked = box.value !== "*" && !box.value.startsWith("gatepost:");
+      box.checked = button.dataset.selectAll.split(" ").includes(box.value);
     }
   });
 });
