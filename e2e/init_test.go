@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"gatepost/internal/testenv"
+	"gatepost/internal/testenv/browser"
 	"gatepost/internal/testenv/stack"
 )
 
@@ -151,4 +152,28 @@ func TestInitAsksOnATerminal(t *testing.T) {
 		t.Errorf("the admin with the chosen id has the email %q", email)
 	}
 	wantForwarded(t, n.send(n.site, "GET", "/orders", "")) // in shadow mode
+}
+
+func TestTheFirstTokenFromThePagesOpensTheAppAndNothingElse(t *testing.T) {
+	t.Parallel()
+	testenv.Long(t)
+	n := newNewcomer(t, builtPrograms(t))
+	n.save("openapi.yaml", shopOpenAPI)
+	link := n.setUp("shop --openapi openapi.yaml")
+	b := browser.Start(t)
+	b.Open(link)
+	b.Press("Sign in")
+	b.Open("http://" + n.admin + "/admin/tokens/new")
+	b.Type("[name=name]", "First")
+	b.Click("[data-select-all]")
+	b.Inspect("init-mint")
+	b.Press("Mint token")
+
+	example := regexp.MustCompile(`curl -H '[^']+' \S+`).FindString(b.Text("body"))
+	if status := n.run(example + " -s -o /dev/null -w '%{http_code}'"); status != "200" {
+		t.Errorf("the page's example %s gets %s", example, status)
+	}
+	if res := n.send(n.admin, "GET", webhooksPath, b.Text("#secret")); res.Status != http.StatusForbidden {
+		t.Errorf("a token for the whole app opens the admin API:\n%s", res.Raw)
+	}
 }

@@ -44,7 +44,7 @@ func TestUnpackedArchiveRunsTheMainJob(t *testing.T) {
 // TestGoInstallFromAClone installs as the tutorial says. A clone has only what is committed.
 func TestGoInstallFromAClone(t *testing.T) {
 	t.Parallel()
-	testenv.Slow(t)
+	testenv.Long(t)
 	if _, err := os.Stat(filepath.Join(testenv.Root(t), ".git")); err != nil {
 		t.Skip("this copy of the source is not a git checkout, so it cannot be cloned")
 	}
