@@ -86,16 +86,3 @@ func (s *guideShell) variable(name string) string {
 	}
 	return strings.TrimPrefix(s.env[i], name+"=")
 }
-
-// needDebianFile is [testenv.Program] for a package that puts no program on the path.
-func needDebianFile(t *testing.T, pattern, debianPackage string) string {
-	t.Helper()
-	if found := testenv.Must(filepath.Glob(pattern)); len(found) > 0 {
-		return found[0]
-	}
-	if os.Getenv("CI") == "true" {
-		t.Fatalf("%s is missing, and CI=true allows no skipping: install Debian's package %s", pattern, debianPackage)
-	}
-	t.Skipf("%s is missing: install Debian's package %s to run this test", pattern, debianPackage)
-	return ""
-}

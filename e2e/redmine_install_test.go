@@ -48,9 +48,9 @@ type redmineSite struct {
 }
 
 func newRedmineSite(t *testing.T) *redmineSite {
-	needDebianFile(t, "/usr/share/redmine/config.ru", "redmine")
-	needDebianFile(t, "/var/lib/dpkg/info/redmine-sqlite.list", "redmine-sqlite")
-	needDebianFile(t, "/usr/lib/python3/dist-packages/redis", "python3-redis")
+	testenv.PackageFile(t, "redmine", "/usr/share/redmine/config.ru")
+	testenv.PackageFile(t, "redmine-sqlite", "/var/lib/dpkg/info/redmine-sqlite.list")
+	testenv.PackageFile(t, "python3-redis", "/usr/lib/python3/dist-packages/redis")
 	for _, program := range []string{"puma", "sqlite3", "curl", "jq"} {
 		testenv.Program(t, program)
 	}

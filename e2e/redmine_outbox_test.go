@@ -44,8 +44,8 @@ func TestAppsOwnHookIsDeliveredByteForByte(t *testing.T) {
 func TestPostgresTriggerFillsTheOutbox(t *testing.T) {
 	testenv.Long(t)
 	t.Parallel()
-	needDebianFile(t, "/usr/lib/python3/dist-packages/psycopg", "python3-psycopg")
-	needDebianFile(t, "/usr/lib/python3/dist-packages/redis", "python3-redis")
+	testenv.PackageFile(t, "python3-psycopg", "/usr/lib/python3/dist-packages/psycopg")
+	testenv.PackageFile(t, "python3-redis", "/usr/lib/python3/dist-packages/redis")
 	database := startOutboxPostgres(t)
 	sql := func(text string) string {
 		return strings.TrimSpace(runProgram(t, text, "psql", "-XAtq", "-v", "ON_ERROR_STOP=1", database))
@@ -80,7 +80,7 @@ func TestPostgresTriggerFillsTheOutbox(t *testing.T) {
 
 // startOutboxPostgres starts an empty PostgreSQL on loopback, and returns its URL.
 func startOutboxPostgres(t *testing.T) string {
-	bin := filepath.Dir(needDebianFile(t, "/usr/lib/postgresql/*/bin/initdb", "postgresql"))
+	bin := filepath.Dir(testenv.PackageFile(t, "postgresql", "/usr/lib/postgresql/*/bin/initdb"))
 	dir := testenv.Must(os.MkdirTemp("", "postgres")) //nolint:usetesting // another user cannot enter t.TempDir
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	var asUser []string

@@ -41,16 +41,6 @@ func awaitLog(p *testenv.Process, text string) {
 	p.Await("the log to say "+text, func() bool { return strings.Contains(p.Log(), text) })
 }
 
-// forceReload gives the gateway new handlers with the same configuration.
-func forceReload(t *testing.T, gateway *stack.Gateway) {
-	t.Helper()
-	config := testenv.Must(stack.Request{Target: "/config/"}.Send(gateway.AdminAddr)).Body
-	load := stack.Request{Method: "POST", Target: "/load", Body: config, Headers: []string{"Content-Type: application/json", "Cache-Control: must-revalidate"}}
-	if res := testenv.Must(load.Send(gateway.AdminAddr)); res.Status != http.StatusOK {
-		t.Fatalf("the reload failed:\n%s", res.Raw)
-	}
-}
-
 // forge sends a request whose client claims to be an owner, and returns what the app got.
 func forge(t *testing.T, gateway *stack.Gateway, path, token string, headers ...string) http.Header {
 	t.Helper()
@@ -102,7 +92,9 @@ func TestStoredProfileServesWhateverIsGivenNone(t *testing.T) {
 		return forge(t, gateway, ordersPath, token.Plaintext).Get("X-Shop-Owner-Id") == ownerID
 	})
 	forge(t, gateway, "/open", "", "X-Acme-Owner-Id", "X-Shop-Owner-Id")
-	forceReload(t, gateway)
+	if ok, answer := loadCaddyfile(t, gateway, caddyfileWith(orderRoutes)); !ok {
+		t.Fatalf("the reload failed: %s", answer)
+	}
 	wantTexts(t, "doctor, just after a reload", w.Try("doctor").Stdout, "here and at every gateway")
 	forge(t, gateway, "/open", "", "X-Acme-Owner-Id", "X-Shop-Owner-Id")
 	w.publish("event", "order.paid", "data", "{}")

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -42,11 +41,11 @@ Signing secrets stay encrypted, so keep GATEPOST_SECRET_KEY too, somewhere else.
 			if path == "-" {
 				return write(a.Stdout)
 			}
-			err = replaceFile(path, func(w io.Writer) error {
-				if err := write(w); err != nil || counts != (backup.Counts{}) {
+			err = replaceFile(path, func(temp *os.File) error {
+				if err := write(temp); err != nil || counts != (backup.Counts{}) {
 					return err
 				}
-				return a.keepLargerBackup(ctx, ws, path)
+				return a.keepLargerBackup(ws, temp, path)
 			})
 			if err != nil {
 				return err
@@ -58,13 +57,13 @@ Signing secrets stay encrypted, so keep GATEPOST_SECRET_KEY too, somewhere else.
 
 // keepLargerBackup stops an empty backup from replacing one with data. A wrong URL or prefix
 // gives an empty one, and so does a Redis that has lost its data, when the file is needed most.
-func (a *app) keepLargerBackup(ctx context.Context, ws *workspace, path string) error {
-	var empty bytes.Buffer
-	if _, err := backup.Write(ctx, ws.DB, ws.by, &empty); err != nil {
+func (a *app) keepLargerBackup(ws *workspace, empty *os.File, path string) error {
+	written, err := empty.Stat()
+	if err != nil {
 		return err
 	}
-	const fraction = 10 // two empty backups differ by up to this many bytes, in the fraction of their time stamps
-	if earlier, err := os.Stat(path); err == nil && earlier.Size() > int64(empty.Len())+fraction {
+	const fraction = 10 // two empty backups can differ by this many bytes, because a time stamp has up to nine decimals
+	if earlier, err := os.Stat(path); err == nil && earlier.Size() > written.Size()+fraction {
 		return fmt.Errorf("the Redis at %s has no data under the prefix %s, so %s was left as it is; check --redis-url and --prefix, or name another file",
 			ws.DB.Addr(), a.redis.Prefix, path)
 	}
@@ -73,7 +72,7 @@ func (a *app) keepLargerBackup(ctx context.Context, ws *workspace, path string) 
 
 // replaceFile writes a file that only its owner can read, and leaves an earlier
 // one in place unless the new one is whole.
-func replaceFile(path string, write func(io.Writer) error) error {
+func replaceFile(path string, write func(*os.File) error) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a regular file; give - to write to standard output", path)
 	}

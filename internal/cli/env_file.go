@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -54,10 +53,11 @@ func (a *app) warnOfOverrides(path string, variables map[string]string) {
 	}
 }
 
-// checkEnvFileFlag catches an --env-file that turned out to be another flag's value.
-func (a *app) checkEnvFileFlag(cmd *cobra.Command) error {
-	if a.envFile.flag != a.envFile.loaded && !cmd.DisableFlagParsing {
-		return usageError(cmd, errors.New("the flag before --env-file has no value"))
+// checkEarlyFlag compares what cobra parsed for a flag with what flagValue found before that.
+// They differ if the flag turned out to be another flag's value.
+func checkEarlyFlag(cmd *cobra.Command, flag, parsed, found string) error {
+	if parsed != found && !cmd.DisableFlagParsing {
+		return usageError(cmd, fmt.Errorf("the flag before %s has no value", flag))
 	}
 	return nil
 }

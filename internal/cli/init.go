@@ -60,7 +60,7 @@ It never overwrites a file, or an installation in Redis. On a terminal it asks f
 	flags.StringVar(&f.OpenAPI.BasePath, "base-path", "", "with --openapi, the `path` before every operation's (default: that of the document's servers)")
 	flags.BoolVar(&f.Shadow, "shadow", false, "start in shadow mode, which forwards every request and only reports what it would refuse")
 	flags.StringVar(&f.AdminListen, "admin-listen", signin.DefaultAdminAddr, "the `address` of the admin pages and API")
-	flags.StringVar(&f.RelayListen, "relay-listen", "127.0.0.1:9464", "the `address` of the relay's metrics and probes")
+	flags.StringVar(&f.RelayListen, "relay-listen", DefaultRelayAddr, "the `address` of the relay's metrics and probes")
 	completeFlag(cmd, "openapi", cobra.FixedCompletions([]string{"json", "yaml", "yml"}, cobra.ShellCompDirectiveFilterFileExt))
 	completeFlag(cmd, "abilities-from", completeWords(openapi.FromScopes, openapi.FromTags))
 	return cmd

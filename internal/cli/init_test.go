@@ -137,6 +137,7 @@ func TestInitKeepsAGivenKeyAndWarnsOfTheShellsOtherSettings(t *testing.T) {
 	}
 	s.fails("--env-file "+env+" owner show admin", "unset GATEPOST_PREFIX")
 	s.ok("owner show admin --prefix new --env-file="+env, "a@example.com")
+	s.fails("owner list --search --env-file="+env, "the flag before --env-file has no value")
 	s.fails("--envfile "+env+" owner list", "--env-file")
 	s.fails("--env-file "+env+".absent owner list", "--env-file "+env+".absent: no such file")
 }

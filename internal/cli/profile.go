@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -27,15 +26,6 @@ func (a *app) loadProfile(args []string) error {
 		return nil // the file's name may be what is being typed
 	}
 	return err
-}
-
-// checkProfileFlag catches a --profile that turned out to be another flag's value.
-func (a *app) checkProfileFlag(cmd *cobra.Command) error {
-	blank := cmd.Flags().Changed("profile") && a.profilePath == "" // readEnvironment reports that
-	if a.profilePath != a.loadedProfile && !blank && !cmd.DisableFlagParsing {
-		return usageError(cmd, errors.New("the flag before --profile has no value"))
-	}
-	return nil
 }
 
 // adaptExamples puts the profile's names in place of the default one's, so that

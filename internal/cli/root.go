@@ -84,7 +84,8 @@ func (a *app) rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(flagError)
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		a.warnOfIgnoredFlags(cmd)
-		return errors.Join(a.readEnvironment(cmd), a.checkEnvFileFlag(cmd), a.checkProfileFlag(cmd))
+		return errors.Join(a.readEnvironment(cmd),
+			checkEarlyFlag(cmd, "--env-file", a.envFile.flag, a.envFile.loaded), checkEarlyFlag(cmd, "--profile", a.profilePath, a.loadedProfile))
 	}
 	showHelp := root.HelpFunc()
 	root.SetHelpFunc(func(cmd *cobra.Command, args []string) {
