@@ -72,9 +72,10 @@ func TestSlowReceiversDoNotHoldUpAnotherWorkspace(t *testing.T) {
 	w.wantMemoryNeverPassedItsLimit()
 }
 
+// This test does not run beside others. The neighbour can overtake the backlog only if the
+// receiver is what limits the deliveries, and on a busy machine the processor is.
 func TestBacklogFromAStopOfTheRelaysIsNotGivenUp(t *testing.T) {
 	testenv.Long(t)
-	t.Parallel()
 	for name, c := range map[string]struct {
 		events int
 		flags  []string
